@@ -1,0 +1,192 @@
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "cpu/kernels.h"
+#include "cpu/scratch.h"
+#include "image.h"
+#include "shared/arithmetic.h"
+
+namespace edgevitals::cpu {
+namespace {
+
+// Within this, float coordinates keep 1/128 pixel and convert to int safely.
+constexpr double kMaxCoordinate = 32768;
+// A rotated area crop averages up to this many bilinear samples a side for each output pixel.
+constexpr int kMaxSupersampling = 16;
+
+// For each output position along one axis, `count` weights for the source pixels from `first`.
+struct Taps {
+  int count, pitch;
+  std::vector<int32_t> first;
+  std::vector<float> weights;  // [tap][output], so that outputs fill a vector
+
+  Taps(double start, double length, int outputs, int size, Filter filter)
+      : pitch(outputs + kSlack), first(pitch) {
+    const double step = length / outputs;
+    const int span =
+        filter == Filter::kArea ? int(std::ceil(step)) + 1 : (filter == Filter::kBilinear ? 2 : 4);
+    count = std::min(span, size);
+    weights.resize(size_t(count) * pitch);
+    for (int i = 0; i < outputs; ++i) {
+      const double from = start + i * step, point = from + step / 2 - 0.5;
+      const int lowest =
+          filter == Filter::kArea ? int(std::floor(from)) : int(std::floor(point)) + 1 - span / 2;
+      first[i] = std::clamp(lowest, 0, size - count);
+      if (filter == Filter::kArea) {
+        for (int k = 0; k < count; ++k) {
+          at(k, i) = float(coverage(first[i] + k, size, from, from + step) / step);
+        }
+        continue;
+      }
+      float curve[4];
+      const float fraction = float(point - std::floor(point));
+      span == 2 ? tap_weights<2>(fraction, curve) : tap_weights<4>(fraction, curve);
+      for (int k = 0; k < span; ++k) at(clamp_index(lowest + k, size) - first[i], i) += curve[k];
+    }
+    std::fill(first.begin() + outputs, first.end(), first[outputs - 1]);
+  }
+
+  float& at(int tap, int output) { return weights[size_t(tap) * pitch + output]; }
+};
+
+// Resizes an upright box of one plane, down the columns and then across.
+class Resizer {
+ public:
+  // With step > 1 the plane is that many interleaved channels, blended down together.
+  Resizer(const Plane& plane, int step, const Box& box, Filter filter, int width, int height)
+      : plane_(plane),
+        step_(step),
+        width_(width),
+        across_((box.centre_x - box.width / 2) / (1 << plane.shift_x),
+                box.width / (1 << plane.shift_x), width, plane.width / step, filter),
+        down_((box.centre_y - box.height / 2) / (1 << plane.shift_y),
+              box.height / (1 << plane.shift_y), height, plane.height, filter),
+        left_(across_.first.front() * step),
+        span_((across_.first.back() + across_.count) * step - left_),
+        column_weights_(down_.count),
+        blended_(span_ + kSlack) {
+    for (int32_t& first : across_.first) first = first * step - left_;
+  }
+
+  void blend_down(const Rows& rows, int y) {
+    for (int k = 0; k < down_.count; ++k) column_weights_[k] = down_.at(k, y);
+    rows.blend_down(plane_, left_, down_.first[y], span_, column_weights_.data(), down_.count,
+                    blended_.data());
+  }
+
+  void blend_across(const Rows& rows, int channel, float* out) const {
+    rows.blend_across(blended_.data() + channel, across_.first.data(), step_,
+                      across_.weights.data(), across_.pitch, across_.count, width_, out);
+  }
+
+ private:
+  Plane plane_;
+  int step_, width_;
+  Taps across_, down_;
+  int left_, span_;
+  std::vector<float> column_weights_, blended_;
+};
+
+bool is_packed_bgr(const Image& image) {
+  if (image.plane_count != 3) return false;
+  const Plane& blue = image.planes[2];
+  const int bytes = sample_bytes(blue.sample);
+  for (int p = 0; p < 3; ++p) {
+    const Plane& plane = image.planes[p];
+    if (plane.shift_x || plane.shift_y || plane.row_stride != blue.row_stride ||
+        plane.pixel_stride != 3 * bytes ||
+        uintptr_t(plane.data) - uintptr_t(blue.data) != uintptr_t((2 - p) * bytes)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void store_row(const Rows& rows, const Colour& colour, const RowSet& planes, int y, int width,
+               int height, float* out) {
+  for (int c = 0; c < colour.channels; ++c) {
+    rows.convert(colour, c, planes.all(), width, out + (size_t(c) * height + y) * width);
+  }
+}
+
+void crop_upright(const Rows& rows, const Image& image, const Box& box, Filter filter,
+                  const Colour& colour, int width, int height, float* out) {
+  std::vector<Resizer> resizers;
+  const bool packed = is_packed_bgr(image);
+  if (packed) {
+    Plane all = image.planes[2];
+    all.width *= 3;
+    all.pixel_stride /= 3;
+    resizers.emplace_back(all, 3, box, filter, width, height);
+  }
+  for (int p = 0; !packed && p < image.plane_count && uses_plane(colour, p); ++p) {
+    resizers.emplace_back(image.planes[p], 1, box, filter, width, height);
+  }
+  RowSet planes(width);
+  for (int y = 0; y < height; ++y) {
+    for (size_t p = 0; p < resizers.size(); ++p) {
+      resizers[p].blend_down(rows, y);
+      if (!packed) resizers[p].blend_across(rows, 0, planes[int(p)]);
+    }
+    for (int p = 0; packed && p < 3; ++p) resizers[0].blend_across(rows, 2 - p, planes[p]);
+    store_row(rows, colour, planes, y, width, height, out);
+  }
+}
+
+void crop_rotated(const Rows& rows, const Image& image, const Box& box, Filter filter,
+                  Colour colour, int width, int height, float* out) {
+  const auto samples_for = [&](double length, int outputs) {
+    if (filter != Filter::kArea) return 1;
+    return std::clamp(int(std::ceil(length / outputs)), 1, kMaxSupersampling);
+  };
+  const int nx = samples_for(box.width, width), ny = samples_for(box.height, height);
+  for (auto& gains : colour.gain) {
+    for (float& gain : gains) gain /= float(nx * ny);
+  }
+  Affine fine[3];
+  for (int p = 0; p < image.plane_count; ++p) {
+    fine[p] = affine_of(box, image.planes[p], width * nx, height * ny);
+  }
+  RowSet planes(width);
+  for (int y = 0; y < height; ++y) {
+    for (int p = 0; p < image.plane_count && uses_plane(colour, p); ++p) {
+      std::fill_n(planes[p], width + kSlack, 0.0f);
+      for (int i = 0; i < nx; ++i) {
+        Affine affine = fine[p];
+        affine.x += float(i) * affine.x_per_column;
+        affine.y += float(i) * affine.y_per_column;
+        affine.x_per_column *= float(nx);
+        affine.y_per_column *= float(nx);
+        for (int j = 0; j < ny; ++j) {
+          rows.warp(image.planes[p], affine, filter == Filter::kBicubic ? 4 : 2, y * ny + j, width,
+                    planes[p]);
+        }
+      }
+    }
+    store_row(rows, colour, planes, y, width, height, out);
+  }
+}
+
+}  // namespace
+
+void crop(const Image& image, const Box& box, Filter filter, int channels, int width, int height,
+          float* out) {
+  check_size("the output", width, height);
+  for (double value : {box.centre_x, box.centre_y, box.width, box.height, box.angle_rad}) {
+    if (!(std::fabs(value) <= kMaxCoordinate)) {
+      throw std::invalid_argument("the box must be finite and within 32768 pixels of the origin");
+    }
+  }
+  if (box.width < 1e-3 || box.height < 1e-3) {
+    throw std::invalid_argument("the box's width and height must be at least 0.001 pixels");
+  }
+  const Colour& colour = colour_for(image, channels);
+  if (box.angle_rad == 0) {
+    crop_upright(active_rows(), image, box, filter, colour, width, height, out);
+  } else {
+    crop_rotated(active_rows(), image, box, filter, colour, width, height, out);
+  }
+}
+
+}  // namespace edgevitals::cpu

@@ -1,0 +1,24 @@
+// Checked construction of images. Everything here throws std::invalid_argument on bad input.
+#pragma once
+
+#include <string>
+
+#include "shared/types.h"
+
+namespace edgevitals {
+
+constexpr int kMaxSide = 8192;
+
+void check_size(const std::string& what, long long width, long long height);
+
+// `bits` is how many low bits of an integer sample are used; 0 means all of them.
+Image grey_image(const Plane& grey, int bits);
+Image rgb_image(const Plane& red, const Plane& green, const Plane& blue, int bits);
+// Chroma may have full or half resolution along either axis. `matrix` is bt601, bt709 or bt2020.
+Image yuv_image(const Plane& y, const Plane& u, const Plane& v, int bits, const std::string& matrix,
+                bool full_range);
+
+// The image's conversion to 1 channel (luma) or 3 (RGB; grey is repeated).
+const Colour& colour_for(const Image& image, int channels);
+
+}  // namespace edgevitals

@@ -1,0 +1,96 @@
+"""Compiled pixel work. Inputs are read in place, with any strides, and the GIL is released.
+
+Results are RGB (``channels=3``) or luma (``channels=1``) with white at 1; by default a grey
+image gives one channel and a colour image three. A bad dtype raises TypeError, and a bad shape
+or value ValueError.
+"""
+
+from typing import Any, Literal, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Pixels: TypeAlias = NDArray[Any]
+_Matrix: TypeAlias = Literal["bt601", "bt709", "bt2020"]
+
+MAX_SIDE: int
+
+@final
+class Image:
+    """A view of uint8, uint16 or float32 pixels. ``bits`` is the depth in use, if not all."""
+
+    @staticmethod
+    def bgr(pixels: _Pixels, *, bits: int = 0) -> Image: ...
+    @staticmethod
+    def rgb(red: _Pixels, green: _Pixels, blue: _Pixels, *, bits: int = 0) -> Image: ...
+    @staticmethod
+    def grey(pixels: _Pixels, *, bits: int = 0) -> Image: ...
+    @staticmethod
+    def yuv(
+        y: _Pixels,
+        u: _Pixels,
+        v: _Pixels,
+        *,
+        bits: int = 0,
+        matrix: _Matrix = "bt601",
+        full_range: bool = False,
+    ) -> Image:
+        """I420, or 4:2:2 or 4:4:4: the planes' shapes tell which."""
+
+    @staticmethod
+    def nv12(
+        y: _Pixels, uv: _Pixels, *, matrix: _Matrix = "bt601", full_range: bool = False
+    ) -> Image: ...
+    @property
+    def width(self) -> int: ...
+    @property
+    def height(self) -> int: ...
+    @property
+    def channels(self) -> int: ...
+
+def crop(
+    image: Image,
+    box: tuple[float, float, float, float],
+    size: tuple[int, int],
+    *,
+    angle_rad: float = 0.0,
+    filter: Literal["area", "bilinear", "bicubic"] = "area",
+    channels: int | None = None,
+) -> NDArray[np.float32]:
+    """Resample ``box`` (x, y, width, height) to ``size`` (width, height), channels first.
+
+    The box turns clockwise about its centre, and edge pixels repeat beyond the image. ``area`` is
+    exact for an upright box; for a turned one it averages up to 16x16 bilinear samples a pixel.
+    """
+
+def frame_difference(
+    previous: Image,
+    current: Image,
+    *,
+    region: tuple[int, int, int, int] | None = None,
+    clip: float = 1.0,
+    channels: int | None = None,
+) -> NDArray[np.float32]:
+    """(current - previous) / (current + previous) within ``±clip``, channels first."""
+
+def masked_mean(
+    image: Image,
+    masks: NDArray[np.float32] | NDArray[np.bool_] | NDArray[np.uint8],
+    origins: NDArray[np.int32] | None = None,
+    *,
+    threshold: float | None = None,
+    inverse: bool = False,
+    channels: int | None = None,
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each mask's weighted mean (regions, channels) and total weight (regions,), in one pass.
+
+    ``masks`` is (regions, height, width), each with its corner at its (x, y) in ``origins``.
+    float32 masks are soft; others, and any with a ``threshold``, count 1 where they exceed it
+    (by default 0). ``inverse`` then uses 1 - weight. A mask with no weight in the image gives NaN.
+    """
+
+def instruction_sets() -> list[str]:
+    """What this processor can run, slowest first."""
+
+def instruction_set() -> str: ...
+def select_instruction_set(name: str) -> None: ...

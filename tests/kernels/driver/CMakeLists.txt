@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.18)
+project(driver LANGUAGES CXX)
+add_subdirectory(../../../csrc kernels)
+add_executable(driver driver.cpp)
+target_link_libraries(driver PRIVATE edgevitals_kernels)

@@ -1,0 +1,158 @@
+"""Each kernel against plain NumPy, on every instruction set."""
+
+import math
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from tests.kernels.pictures import LAYOUTS, channel_counts, lay_out, pictures, seeds, sizes
+
+filters = st.sampled_from(["area", "bilinear", "bicubic"])
+output_sizes = st.tuples(st.integers(1, 50), st.integers(1, 12))
+
+
+def tent(distance):
+    return np.maximum(1 - abs(distance), 0)
+
+
+def keys_cubic(distance, a=-0.75):
+    d = abs(distance)
+    near = (a + 2) * d**3 - (a + 3) * d**2 + 1
+    far = a * d**3 - 5 * a * d**2 + 8 * a * d - 4 * a
+    return np.where(d <= 1, near, np.where(d < 2, far, 0))
+
+
+def interpolate(plane, x, y, curve):
+    total = 0
+    for j in range(-1, 3):
+        for i in range(-1, 3):
+            column, row = np.floor(x).astype(int) + i, np.floor(y).astype(int) + j
+            values = plane[row.clip(0, plane.shape[0] - 1), column.clip(0, plane.shape[1] - 1)]
+            total = total + curve(x - column) * curve(y - row) * values
+    return total
+
+
+def overlaps(start, length, outputs, size):
+    edges = start + length * np.arange(outputs + 1) / outputs
+    cells = np.r_[-np.inf, np.arange(1, size), np.inf]
+    covered = np.minimum(edges[1:, None], cells[1:]) - np.maximum(edges[:-1, None], cells[:-1])
+    return covered.clip(0) * outputs / length
+
+
+def expected_crop(picture, box, size, angle, filter, channels):
+    x, y, width, height = box
+    planes = []
+    for plane in picture.planes:
+        down, across = picture.steps(plane)
+        if filter == "area" and angle == 0:
+            rows = overlaps(y / down, height / down, size[1], plane.shape[0])
+            columns = overlaps(x / across, width / across, size[0], plane.shape[1])
+            planes.append(rows @ plane @ columns.T)
+            continue
+        nx = ny = 1
+        if filter == "area":
+            nx, ny = min(math.ceil(width / size[0]), 16), min(math.ceil(height / size[1]), 16)
+        u = ((np.arange(size[0] * nx) + 0.5) / (size[0] * nx) - 0.5) * width
+        v = ((np.arange(size[1] * ny) + 0.5) / (size[1] * ny) - 0.5) * height
+        points = (u + 1j * v[:, None]) * np.exp(1j * angle) + complex(x + width / 2, y + height / 2)
+        curve = keys_cubic if filter == "bicubic" else tent
+        fine = interpolate(plane, points.real / across - 0.5, points.imag / down - 0.5, curve)
+        planes.append(fine.reshape(size[1], ny, size[0], nx).mean(axis=(1, 3)))
+    return picture.to_colour(planes, channels)
+
+
+@st.composite
+def boxes(draw, picture):
+    """Half lie within the picture, where the vector paths run; the rest hang over its edges."""
+    height, width = picture.shape
+    rng = np.random.default_rng(draw(seeds))
+    if draw(st.booleans()):
+        low, extent = rng.uniform(0, 0.3, 2), rng.uniform(0.3, 0.7, 2)
+    else:
+        low, extent = rng.uniform(-1.2, 1.2, 2), rng.uniform(0.05, 2, 2)
+    return (*(low * (width, height)), *(extent * (width, height)))
+
+
+@given(st.data(), pictures(), output_sizes, filters, channel_counts)
+def test_upright_crop(target, data, picture, size, filter, channels):
+    box = data.draw(boxes(picture))
+    result = target.crop(picture, box, size, angle_rad=0, filter=filter, channels=channels)
+    assert_allclose(result, expected_crop(picture, box, size, 0, filter, channels), atol=1e-5)
+
+
+@given(
+    st.data(),
+    pictures(sizes | st.just((90, 100))),
+    output_sizes,
+    filters,
+    channel_counts,
+    st.floats(-0.3, 0.3) | st.floats(-7, 7),
+)
+def test_rotated_crop(target, data, picture, size, filter, channels, angle):
+    box = data.draw(boxes(picture))
+    result = target.crop(picture, box, size, angle_rad=angle, filter=filter, channels=channels)
+    # Positions are float32, and neighbouring pixels of noise differ by up to the full range.
+    assert_allclose(result, expected_crop(picture, box, size, angle, filter, channels), atol=2e-4)
+
+
+@given(st.data(), sizes, channel_counts, st.sampled_from([0.0, 0.05, 0.5, 1.0]))
+def test_frame_difference(target, data, size, channels, clip):
+    previous, current = (data.draw(pictures(st.just(size))) for _ in range(2))
+    y, x = (data.draw(st.integers(0, side // 2)) for side in size)
+    height = data.draw(st.integers(1, size[0] - y))
+    width = size[1] - x - data.draw(st.integers(0, size[1] - x - 1))
+    result = target.frame_difference(
+        previous, current, region=(x, y, width, height), clip=clip, channels=channels
+    )
+    a, b = (
+        p.pixels(channels)[:, y : y + height, x : x + width].clip(0) for p in (previous, current)
+    )
+    level = np.maximum(a + b, 1e-6)
+    expected = ((b - a) / level).clip(-clip, clip)
+    assert result.shape == expected.shape
+    assert (abs(result - expected) <= 1e-6 + 1e-6 / level).all()
+
+
+@given(
+    pictures(),
+    sizes,
+    st.integers(1, 5),
+    st.sampled_from(["float32", "bool", "uint8"]),
+    st.sampled_from(LAYOUTS),
+    st.sampled_from([None, 0.25]),
+    st.booleans(),
+    channel_counts,
+    seeds,
+)
+def test_masked_mean(
+    target, picture, mask_size, count, dtype, layout, threshold, inverse, channels, seed
+):
+    rng = np.random.default_rng(seed)
+    values = rng.random((*mask_size, count))
+    if dtype != "float32":
+        values = (values > 0.4) * rng.integers(1, 256, values.shape)
+    masks = values.astype(dtype).transpose(2, 0, 1).reshape(-1, mask_size[1]).copy()
+    masks = lay_out(masks, layout).reshape(count, *mask_size)
+    height, width = picture.shape
+    origins = rng.integers([-mask_size[1], -mask_size[0]], [width, height], (count, 2), np.int32)
+    origins[0] //= 4
+
+    means, totals = target.masked_mean(
+        picture, masks, origins, threshold=threshold, inverse=inverse, channels=channels
+    )
+
+    pixels = picture.pixels(channels)
+    for mask, (x, y), mean, total in zip(masks, origins, means, totals, strict=True):
+        weights = mask if dtype == "float32" and threshold is None else mask > (threshold or 0)
+        canvas = np.zeros((height + 400, width + 400))
+        canvas[200 + y :, 200 + x :][: mask_size[0], : mask_size[1]] = (
+            1 - weights.astype(float) if inverse else weights
+        )
+        placed = canvas[200:-200, 200:-200]
+        assert_allclose(total, placed.sum(), rtol=1e-6, atol=1e-7)
+        if placed.any():
+            assert_allclose(mean, (pixels * placed).sum(axis=(1, 2)) / placed.sum(), atol=2e-6)
+        else:
+            assert np.isnan(mean).all()
