@@ -1,0 +1,17 @@
+"""Heart rate from a camera, measured on the device. Not a medical device."""
+
+from edgevitals.analysis import analyze
+from edgevitals.errors import EdgeVitalsError, SourceError, UsageError
+from edgevitals.monitor import Monitor
+from edgevitals.reading import Analysis, Reading
+
+__version__ = "0.1.0"
+__all__ = [
+    "Analysis",
+    "EdgeVitalsError",
+    "Monitor",
+    "Reading",
+    "SourceError",
+    "UsageError",
+    "analyze",
+]

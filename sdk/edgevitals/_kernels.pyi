@@ -89,6 +89,15 @@ def masked_mean(
     (by default 0). ``inverse`` then uses 1 - weight. A mask with no weight in the image gives NaN.
     """
 
+def estimate_motion(
+    previous: _Pixels, current: _Pixels, points: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], float] | None:
+    """The 2x3 affine motion that most (x, y) points share between two small grey pictures.
+
+    With it comes the mismatch: 0 if the motion explains everything, near 1 if nothing. None if
+    too few points can be followed. Pixel centres are at integers.
+    """
+
 def instruction_sets() -> list[str]:
     """What this processor can run, slowest first."""
 

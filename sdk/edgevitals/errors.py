@@ -1,0 +1,13 @@
+"""What edgevitals raises. Each message names the cause and, where there is one, the cure."""
+
+
+class EdgeVitalsError(Exception):
+    """The base of every error that a user can mend."""
+
+
+class SourceError(EdgeVitalsError):
+    """A camera, stream, file or folder could not be read or measured."""
+
+
+class UsageError(EdgeVitalsError, ValueError):
+    """An argument or a pushed frame is not acceptable."""

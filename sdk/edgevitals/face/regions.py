@@ -1,0 +1,55 @@
+"""The patches of skin and of surroundings whose colours are measured."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgevitals import _kernels
+from edgevitals._kernels import Image
+from edgevitals.face.networks import Mesh, Points, roll_of
+
+# Landmarks at the centres of skin patches. The first stay bare under a face mask or a beard.
+UPPER_FACE = [151, 9, 108, 337, 69, 299, 67, 297, 10, 6]
+LOWER_FACE = [195, 4, 118, 347, 101, 330, 50, 280, 123, 352, 205, 425, 203, 423, 187, 411, 214, 434, 200]  # fmt: skip
+SKIN_LANDMARKS = UPPER_FACE + LOWER_FACE
+SKIN_COUNT = len(SKIN_LANDMARKS)
+# Hair, wall and shoulders, in face widths from the bridge of the nose. The neck has a pulse.
+SURROUNDINGS = np.array(
+    [
+        *(-0.22 - 0.72j, 0.22 - 0.72j, -0.7 - 0.75j, 0.7 - 0.75j),
+        *(-0.85 - 0.3j, 0.85 - 0.3j, -0.85 + 0.15j, 0.85 + 0.15j),
+        *(-0.8 + 0.6j, 0.8 + 0.6j, -0.8 + 1.15j, 0.8 + 1.15j),
+    ]
+)
+NOSE_BRIDGE = 6
+RADIUS_FACE_WIDTHS = 0.11
+
+
+def patch_centres(mesh: Mesh) -> Points:
+    """Skin patches, then the surroundings."""
+    around = mesh.points[NOSE_BRIDGE] + SURROUNDINGS * cmath.rect(
+        mesh.width_px, roll_of(mesh.points)
+    )
+    return np.concatenate([mesh.points[SKIN_LANDMARKS], around])
+
+
+def patch_colours(image: Image, centres: Points, width_px: float) -> NDArray[np.float64]:
+    """Mean RGB under a smooth bump at each centre; NaN for a patch mostly outside the frame.
+
+    The bump moves by fractions of a pixel. A hard edge would jump from one pixel to the next,
+    and each jump would be larger than the pulse.
+    """
+    radius_px = max(RADIUS_FACE_WIDTHS * width_px, 1.5)
+    rows = math.ceil(2 * radius_px + 1)
+    side = 16 * math.ceil(rows / 16)  # whole vectors for the kernel
+    xy = centres.view(float).reshape(-1, 2)
+    origins = np.floor(xy - radius_px)
+    starts = (origins + 0.5 - xy).astype(np.float32)
+    distances = (starts[..., None] + np.arange(side, dtype=np.float32)) / np.float32(radius_px)
+    bumps = np.maximum(1 - distances * distances, 0) ** 2
+    masks = np.einsum("ny,nx->nyx", bumps[:, 1, :rows], bumps[:, 0])
+    colours, weights = _kernels.masked_mean(image, masks, origins.astype(np.int32), channels=3)
+    colours[weights < 0.5 * radius_px**2] = np.nan
+    return colours

@@ -1,0 +1,131 @@
+"""One face, followed from frame to frame."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from edgevitals._kernels import Image
+from edgevitals.face.flow import ANCHORS, Flow, Motion
+from edgevitals.face.networks import FaceNetworks, Mesh, Square, roll_of, square_around
+from edgevitals.face.regions import NOSE_BRIDGE, patch_centres, patch_colours
+
+# The mesh runs this rarely on a still face, and sooner the further the face has travelled.
+MESH_INTERVAL_S = 0.8
+MESH_TRAVEL_WIDTHS = 0.12
+# The mesh jitters, so patches that are nearly in place are left where the flow put them.
+REANCHOR_WIDTHS = 0.025
+# Below this correlation between two successive frames, the face is someone else's. The bar is
+# lowered while noise or fast motion already keeps one person's frames from matching.
+SAME_PERSON = 0.78
+SAME_PERSON_IN_MOTION = 0.45
+_THUMBNAIL_SIDE = 32
+_DARKEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What one frame showed of one face."""
+
+    time_s: float
+    colours: NDArray[np.float64]  # RGB of each patch; NaN where unseen
+    # The change in their logarithm since the last frame, over the same skin. Summing these gives
+    # a trace with no step where the patches were moved back onto the mesh.
+    changes: NDArray[np.float64]
+    shift_widths: complex  # how far the head moved since the last frame
+
+
+class Track:
+    def __init__(self, face_id: int, image: Image, time_s: float, mesh: Mesh) -> None:
+        self.face_id = face_id
+        self.mesh = mesh
+        self._frame_size = (image.width, image.height)
+        self._centres = patch_centres(mesh)
+        self._log_colours = _log(patch_colours(image, self._centres, mesh.width_px))
+        self._flow = Flow(image, mesh)
+        self._meshed_at_s = time_s
+        self._travel_widths = 0.0
+        self._usual_mismatch = self._last_mismatch = 0.0
+
+    @property
+    def box(self) -> tuple[int, int, int, int]:
+        """x, y, width and height, within the frame."""
+        xy = self.mesh.points.view(float).reshape(-1, 2).clip(0, self._frame_size)
+        (left, top), (right, bottom) = xy.min(axis=0), xy.max(axis=0)
+        return int(left), int(top), int(right) - int(left), int(bottom) - int(top)
+
+    def covers(self, point: complex) -> bool:
+        return bool(abs(point - self.mesh.points.mean()) < 0.5 * self.mesh.width_px)
+
+    def advance(self, image: Image, time_s: float, networks: FaceNetworks) -> Sample | None:
+        """Measure the next frame. None means that this face has gone."""
+        before, last_picture = self.mesh, self._flow.picture()
+        motion = self._flow.advance(image, before.points[ANCHORS])
+        is_doubtful = motion is None or motion.mismatch > 1.5 * self._usual_mismatch + 0.12
+        least_likeness = max(SAME_PERSON - 0.7 * self._last_mismatch, SAME_PERSON_IN_MOTION)
+        self._last_mismatch = 1.0 if motion is None else motion.mismatch
+        if motion is not None:
+            self._usual_mismatch += 0.1 * (motion.mismatch - self._usual_mismatch)
+            self._carry(motion)
+        colours = patch_colours(image, self._centres, self.mesh.width_px)
+        log_colours = _log(colours)
+        changes, self._log_colours = log_colours - self._log_colours, log_colours
+        self._travel_widths += abs(self._shift_widths(before))
+
+        is_due = (
+            time_s - self._meshed_at_s >= MESH_INTERVAL_S
+            or self._travel_widths >= MESH_TRAVEL_WIDTHS
+        )
+        shift_widths = self._shift_widths(before)
+        if is_due or is_doubtful:
+            mesh = networks.mesh(image, square_around(self.mesh.points))
+            if mesh is None:
+                return None
+            if is_doubtful and _likeness(last_picture, before, image, mesh) < least_likeness:
+                return None
+            self._meshed_at_s, self._travel_widths = time_s, 0.0
+            self._reanchor(image, mesh)
+        if motion is None:
+            changes[:], shift_widths = np.nan, self._shift_widths(before)
+        return Sample(time_s, colours, changes, shift_widths)
+
+    def _shift_widths(self, before: Mesh) -> complex:
+        shift = self.mesh.points[NOSE_BRIDGE] - before.points[NOSE_BRIDGE]
+        return complex(shift) / before.width_px
+
+    def _carry(self, motion: Motion) -> None:
+        self.mesh = Mesh(motion.move(self.mesh.points), self.mesh.width_px * abs(motion.a))
+        self._centres = motion.move(self._centres)
+
+    def _reanchor(self, image: Image, mesh: Mesh) -> None:
+        drift_px = abs(mesh.points - self.mesh.points).mean()
+        has_drifted = drift_px > REANCHOR_WIDTHS * mesh.width_px
+        if has_drifted:
+            self.mesh, self._centres = mesh, patch_centres(mesh)
+            self._log_colours = _log(patch_colours(image, self._centres, mesh.width_px))
+        strayed_px = abs(self.mesh.points[ANCHORS].mean() - self._flow.centre)
+        if has_drifted or strayed_px > 0.05 * mesh.width_px:
+            self._flow = Flow(image, self.mesh)
+
+
+def _log(colours: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.log(np.maximum(colours, _DARKEST))
+
+
+def _likeness(picture: tuple[Image, complex, float], then: Mesh, image: Image, now: Mesh) -> float:
+    """How alike the face in the last flow crop and the face in this frame are, from -1 to 1."""
+    crop, corner, scale = picture
+    earlier = _thumbnail(crop, Mesh((then.points - corner) / scale, then.width_px / scale), 0)
+    # The two meshes disagree by a pixel or two, so take the best alignment.
+    return float(cv2.matchTemplate(_thumbnail(image, now, 2), earlier, cv2.TM_CCOEFF_NORMED).max())
+
+
+def _thumbnail(image: Image, mesh: Mesh, margin: int) -> NDArray[np.float32]:
+    """The face's detail, without the broad shading that all faces share."""
+    side = _THUMBNAIL_SIDE + 2 * margin
+    centre = complex(mesh.points[ANCHORS].mean())
+    square = Square(centre, mesh.width_px * side / _THUMBNAIL_SIDE, roll_of(mesh.points))
+    luma = square.crop(image, side, 1)[0]
+    detail = cv2.GaussianBlur(luma, (0, 0), 0.6) - cv2.GaussianBlur(luma, (0, 0), 2)
+    return np.asarray(detail / max(float(luma.mean()), _DARKEST), np.float32)

@@ -1,0 +1,47 @@
+"""Green, less the autoregressive poles that the background shares (Tarassenko and others, 2014)."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from edgevitals.face.traces import Window
+from edgevitals.methods import green
+from edgevitals.methods.base import BAND_HZ, Method
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass
+
+ORDER = 9
+# Fewer samples spread the band around the unit circle, where poles are told apart.
+DOWNSAMPLING = 3
+SAME_ANGLE_RAD = np.radians(2)
+# Nearer the origin a pole only shapes the noise, and two would meet by chance.
+LEAST_RADIUS = 0.97
+
+
+def waveforms(window: Window) -> Floats:
+    pulse = green.waveforms(window)[:, 0]
+    if window.surroundings.shape[1] == 0:
+        return pulse[:, None]
+    background = band_pass(np.median(window.surroundings[..., 1], axis=1), *BAND_HZ)
+    shared = poles(background[::DOWNSAMPLING])
+    shared = shared[abs(shared) > LEAST_RADIUS]
+
+    spectrum = np.fft.rfft(np.concatenate([pulse, pulse[::-1]]))
+    hz = np.fft.rfftfreq(2 * len(pulse), 1 / SAMPLE_RATE_HZ)
+    delay = np.exp(-2j * np.pi * np.minimum(hz * DOWNSAMPLING / SAMPLE_RATE_HZ, 0.5))
+    for pole in poles(pulse[::DOWNSAMPLING]):
+        if (abs(np.angle(shared / pole)) < SAME_ANGLE_RAD).any():
+            # A zero on the pole cancels it. A damped pole behind it leaves other rates as they were.
+            spectrum *= abs(1 - pole * delay) / abs(1 - 0.85 * pole * delay)
+    return np.fft.irfft(spectrum)[: len(pulse), None]
+
+
+def poles(values: Floats) -> NDArray[np.complex128]:
+    """Those with a positive frequency, from a forward and backward least-squares fit."""
+    runs = sliding_window_view(values, ORDER + 1)
+    runs = np.concatenate([runs, runs[:, ::-1]])
+    coefficients = np.linalg.lstsq(runs[:, 1:], runs[:, 0], rcond=None)[0]
+    roots = np.roots(np.r_[1, -coefficients]).astype(complex)
+    return roots[roots.imag > 0]
+
+
+METHOD = Method(waveforms, needs_colour=False, band_hz=BAND_HZ)

@@ -1,0 +1,121 @@
+"""Live readings from a camera, a recording, or frames that you push."""
+
+import contextlib
+import logging
+import math
+import weakref
+from collections.abc import Callable, Generator, Iterator
+from numbers import Real
+from threading import Event
+from typing import Any
+
+from numpy.typing import NDArray
+
+from edgevitals.errors import UsageError
+from edgevitals.pipeline import Pipeline, Settings
+from edgevitals.reading import Reading
+from edgevitals.session import Session
+from edgevitals.sources import Frame, SourceLike, find_source
+from edgevitals.sources.base import image_from_array
+
+logger = logging.getLogger(__name__)
+
+
+class Monitor:
+    """Gives a ``Reading`` for each face and each whole second of source time.
+
+    Iterate over it, call ``run``, or push frames of your own to ``process``.
+
+    Args:
+        source: A video file, a folder of frames, an ``rtsp://`` or ``http://`` address,
+            ``/dev/video2`` or a camera's number. By default, camera 0. It is opened only when read.
+        camera: A camera's number, in place of ``source``.
+        method: How colour becomes a pulse: ``auto``, or a published method's name.
+        backend: What runs the networks: ``auto`` or ``onnxruntime``.
+        window_s: How much of the past each reading uses, from 4 to 120 s.
+        max_faces: How many faces to measure at once, from 1 to 16.
+        fps: The frame rate of a recording whose timestamps are missing or wrong.
+
+    Raises:
+        UsageError: An argument is not acceptable.
+        SourceError: The source does not exist or, once it is read, cannot be.
+    """
+
+    def __init__(
+        self,
+        source: SourceLike | None = None,
+        *,
+        camera: int | None = None,
+        method: str = "auto",
+        backend: str = "auto",
+        window_s: float = 10.0,
+        max_faces: int = 1,
+        fps: float | None = None,
+    ) -> None:
+        if source is not None and camera is not None:
+            raise UsageError("give a source or a camera, not both.")
+        self._settings = Settings(method, backend, window_s, max_faces)
+        self._source = find_source((camera or 0) if source is None else source, fps)
+        self._stop = Event()
+        self._pushed: Pipeline | None = None
+        self._iterators: weakref.WeakSet[Generator[Reading, None, None]] = weakref.WeakSet()
+
+    @property
+    def dropped_frames(self) -> int:
+        """How many frames of a live source were dropped because they were not taken in time."""
+        return self._source.dropped_frames
+
+    def __iter__(self) -> Iterator[Reading]:
+        iterator = self._readings()
+        self._iterators.add(iterator)
+        return iterator
+
+    def _readings(self) -> Generator[Reading, None, None]:
+        session = Session(self._source, self._settings, self._stop)
+        with contextlib.closing(session.measurements()) as measurements:
+            for measurement in measurements:
+                yield measurement.reading
+        if session.shortfall:
+            logger.warning("%s", session.shortfall)
+
+    def run(self, on_reading: Callable[[Reading], object] | None = None) -> None:
+        """Measure until the source ends, ``stop`` is called, or Ctrl-C is pressed.
+
+        Each reading goes to ``on_reading``, on this thread. Without it they show in the terminal.
+        """
+        with contextlib.suppress(KeyboardInterrupt):
+            if on_reading is None:
+                from edgevitals.outputs.terminal import show  # spares other programs Rich's import
+
+                show(Session(self._source, self._settings, self._stop))
+                return
+            with contextlib.closing(self._readings()) as readings:
+                for reading in readings:
+                    on_reading(reading)
+
+    def stop(self) -> None:
+        """End ``run`` or an iteration, from any thread. A stopped monitor stays stopped."""
+        self._stop.set()
+
+    def process(self, frame: NDArray[Any], time_s: float) -> list[Reading]:
+        """Measure a frame of your own, and return the readings that it completes: usually none.
+
+        Args:
+            frame: BGR, BGRA or grey; uint8 or uint16. It is neither copied nor kept.
+            time_s: When it was captured, in seconds on any steady clock.
+        """
+        if not (isinstance(time_s, Real) and math.isfinite(time_s)):
+            raise UsageError(f"time_s is {time_s!r}; give the frame's time in seconds.")
+        image = image_from_array(frame)
+        self._pushed = self._pushed or Pipeline(self._settings)
+        return [m.reading for m in self._pushed.push(Frame(image, float(time_s)))]
+
+    def __enter__(self) -> "Monitor":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        for iterator in list(self._iterators):
+            # One that another thread is inside ends by itself.
+            with contextlib.suppress(ValueError):
+                iterator.close()

@@ -1,0 +1,120 @@
+"""Readings as people see them."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+import numpy as np
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Column
+from rich.text import Text
+
+from edgevitals.reading import Hint, Reading, Status
+from edgevitals.session import Session
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats
+from edgevitals.subject import Measurement
+
+logger = logging.getLogger(__name__)
+
+STATUS_WORDS: dict[Status, str] = {
+    "warming_up": "warming up",
+    "no_face": "no face",
+    "low_signal": "no clear pulse",
+}
+ADVICE: dict[Hint, str] = {
+    "too_dark": "add light",
+    "overexposed": "too bright",
+    "face_too_small": "move closer",
+    "motion": "hold still",
+    "flicker": "light flickers",
+    "low_frame_rate": "frame rate too low",
+}
+_WAVE_COLUMNS = 30
+_WAVE_S = 3
+
+
+def plain_console(stderr: bool = False) -> Console:
+    """One that leaves brackets and colons in file names alone, and does not fold lines."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def sparkline(waveform: Floats, is_unicode: bool) -> str:
+    glyphs = "▁▂▃▄▅▆▇█" if is_unicode else "_.-~^"
+    recent = waveform[-_WAVE_S * SAMPLE_RATE_HZ :].reshape(_WAVE_COLUMNS, -1).mean(axis=1)
+    heights = (recent - recent.min()) / (np.ptp(recent) + 1e-9)
+    return "".join(glyphs[int(height * len(glyphs))] for height in heights)
+
+
+def reading_line(measurement: Measurement, console: Console, with_face_id: bool = False) -> Text:
+    reading = measurement.reading
+    minutes, seconds = divmod(int(reading.time_s), 60)
+    line = Text(no_wrap=True, overflow="ellipsis")
+    line.append(f"{minutes:3d}:{seconds:02d}  ", "dim")
+    if with_face_id and reading.face_id is not None:
+        line.append(f"face {reading.face_id}  ")
+    if reading.heart_rate_bpm is None:
+        line.append(STATUS_WORDS[reading.status], "yellow")
+    else:
+        line.append(f"{reading.heart_rate_bpm:5.1f} bpm", "bold green")
+        line.append(f"  confidence {reading.heart_rate_confidence:4.0%}  ")
+        if measurement.waveform is not None:
+            line.append(sparkline(measurement.waveform, console.encoding.startswith("utf")), "red")
+    if reading.hints:
+        line.append("  " + ", ".join(ADVICE[hint] for hint in reading.hints), "cyan")
+    return line
+
+
+@contextmanager
+def progress_bar(session: Session, console: Console) -> Iterator[Callable[[Reading], None]]:
+    """A bar for a recording, gone when it ends. Call the function with each reading."""
+    progress = Progress(
+        TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        disable=not console.is_terminal or session.source.is_live,
+    )
+    task = progress.add_task(session.source.name[-30:], total=None)
+
+    def advance(reading: Reading) -> None:
+        total_s = session.source.expected_duration_s
+        progress.update(task, completed=reading.time_s, total=total_s, refresh=True)
+
+    if progress.disable:
+        yield lambda _: None
+    else:
+        with progress:
+            yield advance
+
+
+def show(session: Session, on_reading: Callable[[Reading], object] = lambda _: None) -> None:
+    """Run the session: one line that updates for a live source, else a line for each reading."""
+    console = plain_console()
+    several = session.settings.max_faces > 1
+    with closing(session.measurements()) as measurements:
+        if session.source.is_live and console.is_terminal:
+            opening = Text(f"Opening {session.source.name}. Ctrl-C stops.", "dim")
+            with Live(opening, console=console, auto_refresh=False) as live:
+                latest: list[Measurement] = []
+                for measurement in measurements:
+                    on_reading(measurement.reading)
+                    latest = [m for m in latest if m.reading.time_s == measurement.reading.time_s]
+                    latest.append(measurement)
+                    lines = (reading_line(m, console, several) for m in latest)
+                    live.update(Group(*lines), refresh=True)
+        else:
+            # On one terminal, lines and bar must go through one console to stay apart.
+            bar_console = console if console.is_terminal else plain_console(stderr=True)
+            with progress_bar(session, bar_console) as advance:
+                for measurement in measurements:
+                    on_reading(measurement.reading)
+                    console.print(reading_line(measurement, console, several))
+                    advance(measurement.reading)
+    if session.shortfall:
+        logger.warning("%s", session.shortfall)

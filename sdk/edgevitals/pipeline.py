@@ -1,0 +1,121 @@
+"""Frames in, a measurement for each face and whole second out."""
+
+import logging
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from edgevitals import _kernels
+from edgevitals.backends import find_backend
+from edgevitals.errors import UsageError
+from edgevitals.face.networks import FaceNetworks
+from edgevitals.face.tracker import FaceTracker
+from edgevitals.methods import find_method
+from edgevitals.reading import Hint, Reading, ordered
+from edgevitals.sources import Frame
+from edgevitals.sources.timestamps import Clock
+from edgevitals.subject import Measurement, Subject
+from edgevitals.vitals.hints import LOW_FRAME_RATE_HZ, scene_hints
+
+logger = logging.getLogger(__name__)
+
+WINDOW_LIMITS_S = (4, 120)
+MAX_FACES = 16
+# A shorter gap is bridged. After a longer one the signal starts again, and after a still longer
+# one, whoever is there may be someone else.
+BRIDGED_GAP_S = 0.5
+SAME_FACE_GAP_S = 1.5
+# A clock that leaps by years must not be answered with a reading for each second.
+REPORTED_GAP_S = 600
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    backend: str = "auto"
+    window_s: float = 10.0
+    max_faces: int = 1
+
+    def __post_init__(self) -> None:
+        find_method(self.method)
+        find_backend(self.backend)
+        least_s, most_s = WINDOW_LIMITS_S
+        if not (isinstance(self.window_s, Real) and least_s <= self.window_s <= most_s):
+            raise UsageError(f"window_s is {self.window_s!r}; it must be {least_s} to {most_s} s.")
+        if not (isinstance(self.max_faces, Integral) and 1 <= self.max_faces <= MAX_FACES):
+            raise UsageError(f"max_faces is {self.max_faces!r}; it must be 1 to {MAX_FACES}.")
+
+
+class Pipeline:
+    """Keeps no frame, so the caller may reuse a frame's memory as soon as ``push`` returns."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.elapsed_s = 0.0
+        self.frame_count = 0
+        self._settings = settings
+        self._faces = FaceTracker(FaceNetworks(find_backend(settings.backend)), settings.max_faces)
+        self._subjects: dict[int, Subject] = {}
+        self._clock = Clock()
+        self._next_second = 1
+        self._frames_at_second = (0, 0)
+        self._scene_level = (-math.inf, 0.5)
+
+    def push(self, frame: Frame) -> list[Measurement]:
+        time_s = self._clock.elapsed_s(frame.time_s)
+        if time_s is None:
+            return []
+        gap_s = time_s - self.elapsed_s
+        if gap_s > REPORTED_GAP_S:
+            logger.warning("No frame for %.0f s. Is time_s in seconds?", gap_s)
+            self._next_second = math.floor(time_s)
+
+        # The seconds that ended before this frame must not see it.
+        measurements = []
+        while self._next_second < time_s:
+            self._allow_for_gap(self._next_second - self.elapsed_s)
+            measurements += self._measure()
+        self._allow_for_gap(gap_s)
+        self._take(frame.image, time_s)
+        if self._next_second == time_s:
+            measurements += self._measure()
+        return measurements
+
+    def _allow_for_gap(self, gap_s: float) -> None:
+        if gap_s > SAME_FACE_GAP_S:
+            self._faces.forget()
+        if gap_s > BRIDGED_GAP_S:
+            self._subjects = {track.face_id: self._new_subject() for track in self._faces.tracks}
+
+    def _new_subject(self) -> Subject:
+        return Subject(self._settings.method, self._settings.window_s)
+
+    def _take(self, image: _kernels.Image, time_s: float) -> None:
+        self.elapsed_s = time_s
+        self.frame_count += 1
+        samples = self._faces.update(image, time_s)
+        self._subjects = {
+            track.face_id: self._subjects.get(track.face_id) or self._new_subject()
+            for track in self._faces.tracks
+        }
+        for face_id, sample in samples.items():
+            self._subjects[face_id].traces.add(sample)
+        if not self._subjects and time_s - self._scene_level[0] >= 0.5:
+            whole = (0, 0, image.width, image.height)
+            luma = _kernels.crop(image, whole, (16, 16), filter="bilinear", channels=1)
+            self._scene_level = (time_s, float(luma.mean()))
+
+    def _measure(self) -> list[Measurement]:
+        time_s = float(self._next_second)
+        self._next_second += 1
+        # Over two seconds, so that where a frame falls does not tip the count.
+        before_last, last = self._frames_at_second
+        self._frames_at_second = (last, self.frame_count)
+        is_slow = (self.frame_count - before_last) / min(time_s, 2) < LOW_FRAME_RATE_HZ
+        hints: set[Hint] = {"low_frame_rate"} if is_slow else set()
+        if not self._subjects:
+            hints |= scene_hints(self._scene_level[1])
+            return [Measurement(Reading(time_s=time_s, status="no_face", hints=ordered(hints)))]
+        return [
+            self._subjects[track.face_id].measure(time_s, track, hints)
+            for track in self._faces.tracks
+        ]

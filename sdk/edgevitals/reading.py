@@ -1,0 +1,84 @@
+"""The results that users get."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+Status = Literal["ok", "warming_up", "no_face", "low_signal"]
+Hint = Literal["too_dark", "overexposed", "face_too_small", "motion", "flicker", "low_frame_rate"]
+
+
+def ordered(hints: set[Hint]) -> tuple[Hint, ...]:
+    return tuple(hint for hint in get_args(Hint) if hint in hints)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What is known about one face at one whole second, from the frames up to that second.
+
+    Attributes:
+        time_s: The end of the window, in seconds from the first frame.
+        face_id: Stable while the face is tracked, and never reused. None with no face.
+        box: The face's x, y, width and height in pixels of the upright frame.
+        status: ``ok`` exactly when there is a heart rate.
+        hints: What a person can mend.
+        heart_rate_bpm: 40 to 200, or None unless it can be trusted.
+        heart_rate_confidence: The estimated probability that the best estimate, shown or not, is
+            within 5 bpm.
+        breathing_rate_bpm, breathing_rate_confidence, rmssd_ms, sdnn_ms: No method measures these
+            yet, so the rates are None and the confidence is 0.
+    """
+
+    time_s: float
+    face_id: int | None = None
+    box: tuple[int, int, int, int] | None = None
+    status: Status
+    hints: tuple[Hint, ...] = ()
+    heart_rate_bpm: float | None = None
+    heart_rate_confidence: float = 0.0
+    breathing_rate_bpm: float | None = None
+    breathing_rate_confidence: float = 0.0
+    rmssd_ms: float | None = None
+    sdnn_ms: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields by name, ready for ``json.dumps``."""
+        return asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    """A whole clip. The rate and waveform are those of the face that was measured longest.
+
+    Attributes:
+        source: The file or folder.
+        method: The method's name.
+        duration_s: The clip's true length, whatever its header says.
+        status: ``ok`` exactly when there is a heart rate; else ``no_face`` or ``low_signal``.
+        hints: Those that held for a good part of the clip.
+        heart_rate_bpm: The mean over the seconds that had a rate, or None if too few did.
+        heart_rate_confidence: The mean over the same seconds, or over all if there is no rate.
+        coverage: The share of seconds with a rate, not counting the first warming up.
+        waveform: The pulse in arbitrary units, rising with blood volume.
+        waveform_time_s: The time of each sample of the waveform.
+        readings: Every reading, as a ``Monitor`` gives them.
+    """
+
+    source: str
+    method: str
+    duration_s: float
+    status: Status
+    hints: tuple[Hint, ...]
+    heart_rate_bpm: float | None
+    heart_rate_confidence: float
+    coverage: float
+    waveform: NDArray[np.float64] = field(repr=False)
+    waveform_time_s: NDArray[np.float64] = field(repr=False)
+    readings: tuple[Reading, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but the waveform, ready for ``json.dumps``."""
+        values = {name: value for name, value in vars(self).items() if "waveform" not in name}
+        return values | {"readings": [reading.to_dict() for reading in self.readings]}

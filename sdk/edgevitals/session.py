@@ -1,0 +1,54 @@
+"""One pass of a source through a pipeline."""
+
+from collections.abc import Generator
+from contextlib import closing
+from threading import Event
+
+from edgevitals.errors import UsageError
+from edgevitals.pipeline import Pipeline, Settings
+from edgevitals.sources import Source
+from edgevitals.subject import WARM_UP_S, Measurement
+
+
+class Session:
+    def __init__(self, source: Source, settings: Settings, stop: Event | None = None) -> None:
+        self.source = source
+        self.settings = settings
+        self.duration_s = 0.0
+        self._stop = stop or Event()
+        self._is_too_short = False
+
+    def measurements(self) -> Generator[Measurement, None, None]:
+        """Open the source and measure it to its end, or until stopped."""
+        if self._stop.is_set():
+            return
+        pipeline = Pipeline(self.settings)
+        with closing(self.source.frames(self._stop)) as frames:
+            for frame in frames:
+                try:
+                    measurements = pipeline.push(frame)
+                except UsageError as error:
+                    raise UsageError(f"{self.source.name}: {error}") from None
+                # The last frame lasts as long as the others.
+                count = pipeline.frame_count
+                self.duration_s = pipeline.elapsed_s * count / max(count - 1, 1)
+                for measurement in measurements:
+                    if not self._stop.is_set():
+                        yield measurement
+                if self._stop.is_set():
+                    return
+        self._is_too_short = pipeline.elapsed_s < self._least_s and not self._stop.is_set()
+
+    @property
+    def _least_s(self) -> float:
+        return min(WARM_UP_S, self.settings.window_s)
+
+    @property
+    def shortfall(self) -> str | None:
+        """What to tell the user if the source ended before a rate was possible."""
+        if not self._is_too_short:
+            return None
+        return (
+            f"{self.source.name} is {self.duration_s:.1f} s long, too short to measure. It needs "
+            f"more than {self._least_s:g} s of a face, and 15 s or more is best."
+        )

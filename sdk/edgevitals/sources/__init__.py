@@ -1,0 +1,69 @@
+"""Timestamped frames from cameras, files, folders and streams."""
+
+import os
+import re
+from collections.abc import Callable
+from numbers import Integral, Real
+from pathlib import Path
+
+from edgevitals.errors import SourceError, UsageError
+from edgevitals.sources.base import Frame, Source
+from edgevitals.sources.camera import Camera
+from edgevitals.sources.folder import FrameFolder
+from edgevitals.sources.stream import Stream, without_secrets
+from edgevitals.sources.video import VideoFile
+
+__all__ = ["Frame", "Source", "SourceLike", "find_source"]
+
+SourceLike = int | str | os.PathLike[str]
+
+SCHEMES: dict[str, Callable[[str, float | None], Source]] = {
+    "http": Stream,
+    "https": Stream,
+    "rtsp": Stream,
+    "rtsps": Stream,
+}
+
+
+def find_source(source: SourceLike, fps: float | None = None) -> Source:
+    """The source that a camera number, a path or an address names, not yet opened."""
+    if fps is not None and not (isinstance(fps, Real) and 1 <= fps <= 1000):
+        raise UsageError(f"fps is {fps!r}; it must be 1 to 1000 frames a second.")
+    if isinstance(source, Integral) and not isinstance(source, bool):
+        return _camera(int(source), fps)
+    if not isinstance(source, str | os.PathLike):
+        raise UsageError(
+            f"the source must be a camera number, a path or an address, not "
+            f"{type(source).__name__}. Give frames of your own to Monitor().process()."
+        )
+    text = os.fsdecode(source)
+    if not text:
+        raise UsageError("the source is an empty string. Give a camera number or a path.")
+    if address := re.match(r"\s*([a-zA-Z][\w+.-]+)://", text):
+        scheme = address[1].lower()
+        if scheme not in SCHEMES:
+            raise SourceError(
+                f"{without_secrets(text)} cannot be read: addresses must start with "
+                + ", ".join(f"{known}://" for known in SCHEMES)
+            )
+        return SCHEMES[scheme](f"{scheme}://{text[address.end() :]}", fps)
+    if isinstance(source, str) and re.fullmatch(r"[0-9]{1,3}", text):
+        return _camera(int(text), fps)
+    path = Path(text).expanduser()
+    try:
+        # Resolved, for the stable names under /dev/v4l/by-id.
+        if device := re.fullmatch(r"/dev/video([0-9]+)", os.path.realpath(path)):
+            return _camera(int(device[1]), fps)
+        if not path.exists():
+            raise SourceError(f"{text} does not exist. Check the path.")
+    except OSError as error:
+        raise SourceError(f"{text} cannot be read: {error.strerror}.") from None
+    return FrameFolder(path, fps) if path.is_dir() else VideoFile(path, fps)
+
+
+def _camera(number: int, fps: float | None) -> Camera:
+    if number < 0:
+        raise UsageError(f"camera is {number}; cameras are numbered from 0.")
+    if fps is not None:
+        raise UsageError("fps is for recordings: a camera's frames carry their own times.")
+    return Camera(number)

@@ -1,0 +1,72 @@
+"""Viewing a decoded frame's planes where they lie."""
+
+import re
+from typing import Any, Literal
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from edgevitals._kernels import Image
+from edgevitals.sources.base import check_frame_size
+
+_PLANAR = re.compile(r"(yuvj?4(?:20|22|40|44)p|gbrp|gray)(?:(9|10|12|14|16)le)?")
+# By AVColorSpace. FFmpeg itself takes an untagged video for BT.601.
+_MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {1: "bt709", 9: "bt2020", 10: "bt2020"}
+_FULL_RANGE = 2
+
+
+def image_from_decoded(frame: av.VideoFrame) -> Image:
+    """The upright picture. Only an unusual pixel format is converted, and so copied."""
+    check_frame_size(frame.width, frame.height)
+    quarter_turns = round(frame.rotation / 90) % 4
+    name = frame.format.name
+    planar = _PLANAR.fullmatch(name)
+    if planar is None and name not in ("bgr24", "nv12"):
+        is_deep = max(component.bits for component in frame.format.components) > 8
+        name = "gbrp16le" if is_deep else "bgr24"
+        frame = frame.reformat(format=name)
+        planar = _PLANAR.fullmatch(name)
+    bits = int(planar[2] or 8) if planar else 8
+
+    def view(index: int, channels: int = 0) -> NDArray[Any]:
+        pixels = _plane_array(frame.planes[index], 1 if bits == 8 else 2, channels)
+        return np.rot90(pixels, quarter_turns) if quarter_turns else pixels
+
+    if name == "bgr24":
+        return Image.bgr(view(0, 3))
+    if name.startswith("gray"):
+        return Image.grey(view(0), bits=bits)
+    if name.startswith("gbrp"):
+        return Image.rgb(view(2), view(0), view(1), bits=bits)
+    matrix = _MATRICES.get(frame.colorspace, "bt601")
+    full_range = frame.color_range == _FULL_RANGE or name.startswith("yuvj")
+    if name == "nv12":
+        return Image.nv12(view(0), view(1, 2), matrix=matrix, full_range=full_range)
+    return Image.yuv(view(0), view(1), view(2), bits=bits, matrix=matrix, full_range=full_range)
+
+
+def _plane_array(plane: Any, sample_bytes: int, channels: int) -> NDArray[Any]:
+    shape = [plane.height, plane.width]
+    strides = [plane.line_size, sample_bytes * max(channels, 1)]
+    if channels:
+        shape.append(channels)
+        strides.append(sample_bytes)
+    # By address, since a bottom-up picture has a negative line size and no buffer to offer.
+    return np.asarray(_Pixels(plane, tuple(shape), tuple(strides), sample_bytes))
+
+
+class _Pixels:
+    """Describes a plane to NumPy, and keeps its frame alive for as long as the array."""
+
+    def __init__(
+        self, plane: Any, shape: tuple[int, ...], strides: tuple[int, ...], sample_bytes: int
+    ) -> None:
+        self._plane = plane
+        self.__array_interface__ = {
+            "version": 3,
+            "data": (plane.buffer_ptr, True),
+            "typestr": f"<u{sample_bytes}",
+            "shape": shape,
+            "strides": strides,
+        }

@@ -1,0 +1,64 @@
+"""Video from a network address."""
+
+import re
+import time
+from threading import Event
+
+import av
+from av.container import InputContainer
+
+from edgevitals.errors import SourceError
+from edgevitals.sources.base import Frames, Source
+from edgevitals.sources.live import read_on_thread
+from edgevitals.sources.video import Decoder
+
+TIMEOUT_S = 10.0
+
+
+def without_secrets(address: str) -> str:
+    """Hide the user, the password and the query, any of which may be a credential."""
+    scheme, _, rest = address.partition("://")
+    if "@" in rest:
+        # Up to the last @, since people paste passwords with @, / and ? in them unescaped.
+        hidden, _, rest = rest.rpartition("@")
+        if re.search(r"\?.*=", hidden):  # or the @ is itself inside the query
+            return f"{scheme}://***"
+        rest = f"***@{rest}"
+    rest = re.sub(r"\?.*", "?***", rest, flags=re.DOTALL)
+    # Some cameras take their credentials in the path.
+    return f"{scheme}://" + re.sub(r"(?i)(pass(?:word|wd)?|pwd|token|key)=.*", r"\1=***", rest)
+
+
+class Stream(Source):
+    is_live = True
+
+    def __init__(self, address: str, fps: float | None) -> None:
+        self.name = without_secrets(address)
+        self._address = address
+        self._fps = fps
+
+    def frames(self, stop: Event) -> Frames:
+        return read_on_thread(self, self._capture, stop)
+
+    def _capture(self) -> Frames:
+        with self._open() as container:
+            # A video with an end is a file on a server: it waits for us, so nothing is dropped.
+            self.is_live = not container.duration
+            if container.duration:
+                self.expected_duration_s = container.duration / av.time_base
+            decoder = Decoder(container, self.name, self._fps)
+            # Motion JPEG over HTTP carries no times, so arrival is the best clock there is.
+            on_arrival = container.format.name == "mpjpeg" and self._fps is None
+            yield from decoder.frames(time.monotonic if on_arrival else None)
+        if decoder.read_error:
+            raise SourceError(f"{self.name} stopped sending video ({decoder.read_error}).")
+
+    def _open(self) -> InputContainer:
+        try:
+            return av.open(self._address, timeout=TIMEOUT_S, metadata_errors="ignore")
+        except (av.FFmpegError, OSError) as error:
+            reason = error.strerror
+        # Outside the handler, so that FFmpeg's error, which holds the address, is not chained.
+        raise SourceError(
+            f"{self.name} could not be opened ({reason}). Check the address and any password."
+        )

@@ -1,0 +1,129 @@
+"""Video files, and the decoding that they share with streams."""
+
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from threading import Event
+
+import av
+from av.container import InputContainer
+
+from edgevitals.errors import SourceError, UsageError
+from edgevitals.sources.base import Frame, Frames, Source
+from edgevitals.sources.decoded import image_from_decoded
+from edgevitals.sources.timestamps import mend
+
+logger = logging.getLogger(__name__)
+
+# Formats that hold pictures and no times. FFmpeg makes times up for them.
+_UNTIMED_FORMATS = ("h264", "hevc", "mjpeg", "mpjpeg", "jpeg_pipe", "png_pipe", "m4v", "obu")
+_ONE_PICTURE = "holds one still picture. A pulse needs video: give a clip or a folder of frames."
+
+
+class VideoFile(Source):
+    def __init__(self, path: Path, fps: float | None) -> None:
+        self.name = str(path)
+        self._path = path
+        self._fps = fps
+        if path.is_file() and path.stat().st_size == 0:
+            raise SourceError(f"{self.name} is empty (0 bytes). Record or copy it again.")
+
+    def frames(self, stop: Event) -> Frames:
+        try:
+            # Absolute, so that FFmpeg cannot take the start of a name for a protocol.
+            container = av.open(str(self._path.absolute()), metadata_errors="ignore")
+        except PermissionError:
+            raise SourceError(f"{self.name} cannot be read: permission denied.") from None
+        except (av.FFmpegError, OSError) as error:
+            raise SourceError(
+                f"{self.name} is not a video, or its recording was never finished "
+                f"({error.strerror}). Check that it plays in a video player."
+            ) from None
+        with container:
+            if container.duration:
+                self.expected_duration_s = container.duration / av.time_base
+            yield from Decoder(container, self.name, self._fps).frames()
+
+
+class Decoder:
+    """Decodes a container's video, going on past damage with one warning."""
+
+    def __init__(self, container: InputContainer, name: str, fps: float | None) -> None:
+        # FFmpeg shows a text file as the video of a terminal.
+        if not container.streams.video or container.format.name == "tty":
+            holds = "only audio" if container.streams.audio else "no video"
+            raise SourceError(f"{name} holds {holds}. Give a video file.")
+        self._container = container
+        self._stream = container.streams.best("video") or container.streams.video[0]
+        self._name = name
+        self._fps = fps
+        self._picture_count = 0
+        self._has_warned = False
+        self.read_error: str | None = None
+
+    def frames(self, clock: Callable[[], float] | None = None) -> Frames:
+        """Yield frames with the container's times, or with those of ``clock`` as they arrive."""
+        nominal_fps = float(self._stream.guessed_rate or 30)
+        is_untimed = self._container.format.name in _UNTIMED_FORMATS and clock is None
+        fps = self._fps or (nominal_fps if is_untimed else None)
+        stamped = (
+            (picture, clock() if clock else index / fps if fps else picture.time)
+            for index, picture in enumerate(self._pictures())
+        )
+        # A time base's tick is sometimes given as the frame rate.
+        for index, (picture, time_s) in enumerate(mend(stamped, 1 / min(nominal_fps, 240))):
+            if self._picture_count == 1:  # `mend` has looked ahead, so there are no more
+                raise SourceError(f"{self._name} {_ONE_PICTURE}")
+            if index == 0 and is_untimed and self._fps is None:
+                warn_of_assumed_fps(self._name, nominal_fps)
+            try:
+                image = image_from_decoded(picture)
+            except UsageError as error:
+                raise SourceError(f"{self._name}: {error}") from None
+            yield Frame(image, time_s)
+        if self._picture_count == 0:
+            raise SourceError(
+                f"{self._name} holds no frame that can be decoded: it is only a header, or "
+                "damaged. Record or copy it again."
+            )
+
+    def _pictures(self) -> Iterator[av.VideoFrame]:
+        codec = self._stream.codec_context
+        if codec is None:
+            raise SourceError(f"{self._name} uses a codec that FFmpeg lacks. Convert it to H.264.")
+        is_damaged = False
+        for packet in self._packets():
+            try:
+                pictures = codec.decode(packet)
+            except av.FFmpegError:
+                is_damaged, pictures = True, []
+            for picture in pictures:
+                if picture.is_corrupt:
+                    is_damaged = True
+                    continue
+                picture.time_base = self._stream.time_base  # frames from the final flush lack it
+                self._picture_count += 1
+                yield picture
+            is_damaged |= bool(self.read_error or (packet is not None and packet.is_corrupt))
+            if is_damaged and self._picture_count and not self._has_warned:
+                logger.warning("%s is damaged or cut short; the rest is measured.", self._name)
+                self._has_warned = True
+
+    def _packets(self) -> Iterator[av.Packet | None]:
+        try:
+            for packet in self._container.demux(self._stream):
+                # An empty packet would tell the decoder that the video has ended.
+                if packet.size:
+                    yield packet
+        except (av.FFmpegError, OSError) as error:
+            self.read_error = error.strerror
+        yield None
+
+
+def warn_of_assumed_fps(name: str, fps: float) -> None:
+    logger.warning(
+        "%s has no timestamps, so %.4g frames a second is assumed. If that is wrong, so is the "
+        "heart rate: set the true rate with --fps (fps= in Python).",
+        name,
+        fps,
+    )

@@ -1,0 +1,112 @@
+"""The heart rate and its confidence, from a recursive Bayesian filter.
+
+There is a state for a visible pulse at each rate, one for a pulse that was seen and is now hidden,
+and one for no pulse at all. A pulse is hard to establish and then easier to follow.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, Floats
+from edgevitals.vitals.evidence import CANDIDATES_BPM, Evidence
+
+TOLERANCE_BPM = 5
+MIN_CONFIDENCE = 0.7
+# The odds of a pulse that a new face starts with. Far below the truth, so that noise alone almost
+# never gives a rate.
+FIRST_PRIOR = 0.02
+# Chances in one second.
+APPEARS = 1e-4
+HIDES = 0.005
+RETURNS = 0.05
+IS_FORGOTTEN = 0.01
+JUMPS = 0.003
+DRIFT_SHARE = 0.028
+# Successive windows overlap, so each brings only this many seconds' worth of fresh evidence.
+FRESH_S = 3.5
+# The peak is sought within this share of the tracked rate.
+SEARCH_SHARE = 0.1
+
+_APART_BPM = abs(CANDIDATES_BPM[:, None] - CANDIDATES_BPM)
+_IS_CLOSE = _APART_BPM <= TOLERANCE_BPM
+_STEPS = np.exp(-_APART_BPM / (DRIFT_SHARE * CANDIDATES_BPM))
+_STEPS = (1 - JUMPS) * _STEPS / _STEPS.sum(axis=0) + JUMPS / len(_STEPS)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    rate_bpm: float
+    confidence: float
+    view_weights: Floats  # each view's share of the evidence
+
+
+class RateTracker:
+    def __init__(self) -> None:
+        self._visible = np.zeros(len(CANDIDATES_BPM))
+        self._hidden = 0.0
+        self._updates = 0
+
+    def update(self, evidence: Evidence, duration_s: float, is_first_window: bool) -> Estimate:
+        """Take the next second's window.
+
+        While the first window is still filling, each holds all of the one before, so the filter
+        starts again from it.
+        """
+        if is_first_window or not self._updates:
+            visible = np.full(len(CANDIDATES_BPM), FIRST_PRIOR / len(CANDIDATES_BPM))
+            hidden, share = 0.0, 1.0
+        else:
+            visible, hidden = self._predict()
+            share = FRESH_S / max(duration_s, 10)
+        self._updates += 1
+        top = max(share * float(evidence.log_ratios.max()), 0)
+        unseen = math.exp(-top)
+        weighted = visible * np.exp(share * evidence.log_ratios - top)
+        total = weighted.sum() + (1 - visible.sum()) * unseen
+        self._visible, self._hidden = weighted / total, hidden * unseen / total
+        return _read_off(self._visible, evidence)
+
+    def _predict(self) -> tuple[Floats, float]:
+        seen = float(self._visible.sum())
+        absent = max(1 - seen - self._hidden, 0)
+        arriving = (APPEARS * absent + RETURNS * self._hidden) / len(self._visible)
+        visible = (1 - HIDES) * (_STEPS @ self._visible) + arriving
+        return visible, (1 - RETURNS - IS_FORGOTTEN) * self._hidden + HIDES * seen
+
+
+def _read_off(belief: Floats, evidence: Evidence) -> Estimate:
+    """The belief says where to look; the rate is this window's own peak there, with no lag."""
+    mode = np.where(_IS_CLOSE[(_IS_CLOSE @ belief).argmax()], belief, 0).argmax()
+    mode_bpm = CANDIDATES_BPM[mode]
+    is_searched = _APART_BPM[mode] <= max(SEARCH_SHARE * mode_bpm, 7)
+    prominence = (evidence.power / evidence.floor)[CANDIDATES_BPM]
+    view_weights = np.maximum(prominence[is_searched].max(axis=0) - 1, 0.1)
+    view_weights /= view_weights.sum()
+    spectrum = (evidence.power / evidence.floor[mode_bpm]) @ view_weights
+
+    heights = spectrum[CANDIDATES_BPM]
+    peak = np.where(is_searched, heights, 0).argmax()
+    before, top, after = spectrum[CANDIDATES_BPM[peak] - 1 :][:3]
+    bend = before - 2 * top + after
+    rate_bpm = CANDIDATES_BPM[peak] + (
+        np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0
+    )
+
+    # A rate that wandered leaves several peaks, and noise decides between two of a height.
+    is_rival = ~_IS_CLOSE[peak] & (_APART_BPM[peak] <= 0.2 * mode_bpm)
+    rival = (prominence @ view_weights)[is_rival].max()
+    lead = math.sqrt(prominence[peak] @ view_weights) - math.sqrt(rival)
+    confidence = belief[is_searched].sum() * _logistic(1.5 + 2 * lead)
+    # The belief outlives a pulse by some seconds, so this window must not speak against it.
+    confidence *= _logistic(3 + 3 * evidence.log_ratios[peak])
+    if not MIN_RATE_BPM - 2 <= rate_bpm <= MAX_RATE_BPM + 2:
+        confidence = 0
+    return Estimate(
+        float(np.clip(rate_bpm, MIN_RATE_BPM, MAX_RATE_BPM)), float(confidence), view_weights
+    )
+
+
+def _logistic(value: float) -> float:
+    return 0.5 * (1 + math.tanh(value / 2))
