@@ -54,7 +54,7 @@ def cases(
 
     def rotate(name: Filter) -> Case:
         matrix = cv2.getRotationMatrix2D((X + SIDE / 2 - 0.5, Y + SIDE / 2 - 0.5), 20, 192 / SIDE)
-        matrix[:, 2] += (96 - X - SIDE / 2, 96 - Y - SIDE / 2)
+        matrix = matrix + np.array([[0, 0, 96 - X - SIDE / 2], [0, 0, 96 - Y - SIDE / 2]])
         return (
             f"rotated {name}, 240 to 192 px",
             lambda: _kernels.crop(image, box, (192, 192), angle_rad=np.radians(20), filter=name),

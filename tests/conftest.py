@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.videos import frames, write_video
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -33,3 +35,9 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"needs the real recordings: set EDGEVITALS_DATA (looked in {folder})")
     return folder
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """12.1 s of the drawn face at 72 bpm."""
+    return write_video(tmp_path_factory.mktemp("clips") / "plain.mp4", frames())

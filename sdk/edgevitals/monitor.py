@@ -1,7 +1,6 @@
 """Live readings from a camera, a recording, or frames that you push."""
 
 import contextlib
-import logging
 import math
 import weakref
 from collections.abc import Callable, Generator, Iterator
@@ -17,8 +16,6 @@ from edgevitals.reading import Reading
 from edgevitals.session import Session
 from edgevitals.sources import Frame, SourceLike, find_source
 from edgevitals.sources.base import image_from_array
-
-logger = logging.getLogger(__name__)
 
 
 class Monitor:
@@ -75,8 +72,7 @@ class Monitor:
         with contextlib.closing(session.measurements()) as measurements:
             for measurement in measurements:
                 yield measurement.reading
-        if session.shortfall:
-            logger.warning("%s", session.shortfall)
+        session.warn_if_short()
 
     def run(self, on_reading: Callable[[Reading], object] | None = None) -> None:
         """Measure until the source ends, ``stop`` is called, or Ctrl-C is pressed.
@@ -87,7 +83,9 @@ class Monitor:
             if on_reading is None:
                 from edgevitals.outputs.terminal import show  # spares other programs Rich's import
 
-                show(Session(self._source, self._settings, self._stop))
+                session = Session(self._source, self._settings, self._stop)
+                show(session)
+                session.warn_if_short()
                 return
             with contextlib.closing(self._readings()) as readings:
                 for reading in readings:

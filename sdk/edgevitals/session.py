@@ -1,5 +1,6 @@
 """One pass of a source through a pipeline."""
 
+import logging
 from collections.abc import Generator
 from contextlib import closing
 from threading import Event
@@ -8,6 +9,8 @@ from edgevitals.errors import UsageError
 from edgevitals.pipeline import Pipeline, Settings
 from edgevitals.sources import Source
 from edgevitals.subject import WARM_UP_S, Measurement
+
+logger = logging.getLogger(__name__)
 
 
 class Session:
@@ -52,3 +55,7 @@ class Session:
             f"{self.source.name} is {self.duration_s:.1f} s long, too short to measure. It needs "
             f"more than {self._least_s:g} s of a face, and 15 s or more is best."
         )
+
+    def warn_if_short(self) -> None:
+        if self.shortfall:
+            logger.warning("%s", self.shortfall)

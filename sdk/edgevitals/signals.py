@@ -4,7 +4,7 @@ They use NumPy alone: importing scipy.signal would cost a second and 80 MB.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
@@ -12,17 +12,20 @@ Floats = NDArray[np.float64]
 SAMPLE_RATE_HZ = 30
 MIN_RATE_BPM = 40
 MAX_RATE_BPM = 200
-# Where noise is measured: the rates, their nearer harmonics, and some room below.
-WIDE_BAND_HZ = (0.5, 5.0)
+
+
+def band_gain(hz: ArrayLike, low_hz: float, high_hz: float) -> Floats:
+    """That of a third-order Butterworth filter run forwards and backwards."""
+    f: Floats = np.maximum(hz, 1e-9)
+    return 1 / (1 + ((f * f - low_hz * high_hz) / (f * (high_hz - low_hz))) ** 6)
 
 
 def band_pass(values: Floats, low_hz: float, high_hz: float) -> Floats:
-    """Zero phase, with the gain of a third-order Butterworth filter run forwards and backwards."""
+    """With no delay."""
     count = len(values)
     # Mirrored, so that the two ends meet without a jump.
     spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]), axis=0)
-    hz = np.maximum(np.fft.rfftfreq(2 * count, 1 / SAMPLE_RATE_HZ), 1e-9)
-    gain = 1 / (1 + ((hz * hz - low_hz * high_hz) / (hz * (high_hz - low_hz))) ** 6)
+    gain = band_gain(np.fft.rfftfreq(2 * count, 1 / SAMPLE_RATE_HZ), low_hz, high_hz)
     return np.fft.irfft((spectrum.T * gain).T, 2 * count, axis=0)[:count]
 
 

@@ -14,6 +14,7 @@ from edgevitals.vitals.evidence import weigh
 from edgevitals.vitals.hints import face_hints
 from edgevitals.vitals.interference import find_interference
 from edgevitals.vitals.rate import MIN_CONFIDENCE, Estimate, RateTracker
+from edgevitals.vitals.spectrum import RATES_BPM
 
 WARM_UP_S = 6.0
 # A face is found, and its window starts, a frame or a few after a whole second.
@@ -35,6 +36,7 @@ class Subject:
     def __init__(self, method: str, window_s: float) -> None:
         self.traces = Traces(window_s)
         self._method = method
+        self._gain = METHODS[method].gain(RATES_BPM / 60)
         self._window_s = window_s
         self._tracker = RateTracker()
 
@@ -45,11 +47,10 @@ class Subject:
         if window is not None:
             self._check_colour(window)
         if window is not None and is_warm and self._is_usable(window):
-            method = METHODS[self._method]
-            views = method.waveforms(window)
+            views = METHODS[self._method].waveforms(window)
             interference = find_interference(window)
             estimate = self._tracker.update(
-                weigh(views, method.band_hz, interference),
+                weigh(views, self._gain, interference),
                 window.duration_s,
                 is_first_window=self.traces.age_s < self._window_s + _SLACK_S,
             )

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 
 from edgevitals import _kernels
-from tests.kernels.pictures import LUMA
+from tests.kernels.pictures import LUMA, Picture
 
 
 class Native:
+    estimate_motion = staticmethod(_kernels.estimate_motion)
+
     def crop(self, picture, *args, **options):
         return _kernels.crop(picture.image(), *args, **options)
 
@@ -102,3 +104,9 @@ class Emulated:
         message = _numbers(2, channels) + _picture(picture) + _planes(list(masks)) + details
         values = self._ask(message, "d", len(masks) * (channels + 1))
         return values[: -len(masks)].reshape(-1, channels), values[-len(masks) :]
+
+    def estimate_motion(self, previous, current, points):
+        pictures = b"".join(_picture(Picture("grey", [p])) for p in (previous, current))
+        message = _numbers(3, 1) + pictures + _numbers(len(points), *points.ravel())
+        values = self._ask(message, "d", 7)
+        return values[:6].reshape(2, 3), values[6]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from edgevitals import _kernels
-from edgevitals._kernels import Image, crop, frame_difference, masked_mean
+from edgevitals._kernels import Image, crop, estimate_motion, frame_difference, masked_mean
 from tests.kernels.pictures import pictures
 
 BGR = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
@@ -139,6 +139,8 @@ def test_other_threads_run_during_a_kernel(kernel):
         (lambda: masked_mean(IMAGE, MASKS.astype(int)), TypeError, "masks must be"),
         (lambda: masked_mean(IMAGE, MASKS, np.zeros((1, 2))), TypeError, "int32"),
         (lambda: masked_mean(IMAGE, MASKS, np.zeros((2, 2), np.int32)), ValueError, "origins"),
+        (lambda: estimate_motion(GREY, GREY[1:], np.ones((9, 2))), ValueError, "same size"),
+        (lambda: estimate_motion(GREY, GREY, np.ones(9)), ValueError, "count, 2"),
         (lambda: _kernels.select_instruction_set("mmx"), ValueError, "it has scalar"),
     ],
 )
@@ -162,3 +164,18 @@ def test_wild_numbers_give_a_finite_result_or_an_error(picture, reals, ints, fil
         assert not frame_difference(image, image, region=ints).any()
     _, weights = masked_mean(image, MASKS, np.array([ints[:2]], np.int32))
     assert 0 <= weights.item() <= 16
+
+
+@given(st.lists(st.tuples(wild_floats, wild_floats), max_size=9), st.integers(16, 60))
+def test_points_anywhere_give_no_motion_between_equal_pictures(wild, side):
+    edges = [(x, y) for x in (-0.99, 8, side - 0.01) for y in (-0.99, 8, side - 0.01)]
+    picture = GREY[:side, :side]
+    matrix, mismatch = estimate_motion(picture, picture, np.array(wild + edges))
+    assert_allclose(matrix, np.eye(2, 3), atol=1e-6)
+    assert mismatch == 0
+
+
+@pytest.mark.parametrize("value", [0, 0.5, np.nan, np.inf])
+def test_a_blank_picture_has_no_motion(value):
+    blank = np.full((32, 32), value, np.float32)
+    assert estimate_motion(blank, blank, np.random.default_rng(0).uniform(0, 32, (9, 2))) is None

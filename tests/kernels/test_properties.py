@@ -156,3 +156,24 @@ def test_masked_mean(
             assert_allclose(mean, (pixels * placed).sum(axis=(1, 2)) / placed.sum(), atol=2e-6)
         else:
             assert np.isnan(mean).all()
+
+
+@given(st.tuples(*[st.floats(-6, 6)] * 2), st.floats(-0.04, 0.04), st.floats(0.5, 2), seeds)
+def test_motion_is_recovered_whatever_the_light_does(target, shift, angle, gain, seed):
+    rng = np.random.default_rng(seed)
+    waves = rng.uniform(0.05, 0.4, 30) * np.exp(2j * np.pi * rng.random(30))
+    phases = rng.uniform(0, 7, 30)
+
+    def texture(z):
+        return 1 + 0.05 * np.cos((z[..., None] * waves).real + phases).sum(axis=-1)
+
+    grid = np.arange(96) + 1j * np.arange(96)[:, None]
+    centre, turn = 48 + 48j, np.exp(1j * angle)
+    after = gain * texture((grid - centre - complex(*shift)) / turn + centre)
+    points = grid[24:73:12, 24:73:12].ravel()
+    matrix, mismatch = target.estimate_motion(
+        texture(grid).astype("f"), after.astype("f"), points.view(float).reshape(-1, 2)
+    )
+    moved = (matrix[0] + 1j * matrix[1]) @ [points.real, points.imag, np.ones(len(points))]
+    assert abs(moved - ((points - centre) * turn + centre + complex(*shift))).max() < 0.15
+    assert mismatch < 0.15

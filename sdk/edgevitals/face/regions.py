@@ -12,7 +12,8 @@ from edgevitals.face.networks import Mesh, Points, roll_of
 
 # Landmarks at the centres of skin patches. The first stay bare under a face mask or a beard.
 UPPER_FACE = [151, 9, 108, 337, 69, 299, 67, 297, 10, 6]
-LOWER_FACE = [195, 4, 118, 347, 101, 330, 50, 280, 123, 352, 205, 425, 203, 423, 187, 411, 214, 434, 200]  # fmt: skip
+CHEEKS = [118, 347, 101, 330, 50, 280, 123, 352, 205, 425, 203, 423, 187, 411, 214, 434]
+LOWER_FACE = [195, 4, 200, *CHEEKS]
 SKIN_LANDMARKS = UPPER_FACE + LOWER_FACE
 SKIN_COUNT = len(SKIN_LANDMARKS)
 # Hair, wall and shoulders, in face widths from the bridge of the nose. The neck has a pulse.

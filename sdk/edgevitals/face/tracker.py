@@ -57,7 +57,7 @@ class FaceTracker:
         for track in tracks:
             points = track.mesh.points
             scaled = points.real * image.width / width + 1j * points.imag * image.height / height
-            if mesh := self._networks.mesh(image, square_around(scaled)):
+            if mesh := self._networks.mesh(image, square_around(scaled.astype(complex))):
                 self.tracks.append(Track(track.face_id, image, time_s, mesh))
 
     def _search(self, image: Image, time_s: float) -> None:

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from edgevitals.face.traces import Window
-from edgevitals.signals import WIDE_BAND_HZ, Floats
+from edgevitals.signals import Floats, band_gain
 
 # The band that the published methods keep: 40 to 240 bpm.
 BAND_HZ = (40 / 60, 4.0)
@@ -20,5 +22,10 @@ class Method:
 
     waveforms: Callable[[Window], Floats]
     needs_colour: bool
-    # Where the method leaves the noise unfiltered, so that a peak can be judged against it.
-    band_hz: tuple[float, float] = WIDE_BAND_HZ
+    # The gain of the method's own filters at given frequencies. The tracker allows for it, or the
+    # edge of a pass band would look like a peak, and a slow pulse smaller than its harmonic.
+    gain: Callable[[Floats], Floats] = np.ones_like
+
+
+def usual_gain(hz: Floats) -> Floats:
+    return band_gain(hz, *BAND_HZ)

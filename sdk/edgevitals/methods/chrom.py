@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgevitals.face.traces import Window
-from edgevitals.methods.base import BAND_HZ, Method
+from edgevitals.methods.base import BAND_HZ, Method, usual_gain
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass, moving_mean, tukey
 
 INTERVAL = round(1.6 * SAMPLE_RATE_HZ)
@@ -27,4 +27,4 @@ def waveforms(window: Window) -> Floats:
     return pulse[:, None]
 
 
-METHOD = Method(waveforms, needs_colour=True, band_hz=BAND_HZ)
+METHOD = Method(waveforms, needs_colour=True, gain=usual_gain)

@@ -1,7 +1,7 @@
 """The band-passed green channel (Verkruysse, Svaasand and Nelson, 2008)."""
 
 from edgevitals.face.traces import Window
-from edgevitals.methods.base import BAND_HZ, Method
+from edgevitals.methods.base import BAND_HZ, Method, usual_gain
 from edgevitals.signals import Floats, band_pass
 
 
@@ -10,4 +10,4 @@ def waveforms(window: Window) -> Floats:
     return -band_pass(green / green.mean(), *BAND_HZ)
 
 
-METHOD = Method(waveforms, needs_colour=False, band_hz=BAND_HZ)
+METHOD = Method(waveforms, needs_colour=False, gain=usual_gain)

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgevitals.face.traces import Window
 from edgevitals.methods.base import Method
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats, moving_mean
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats
 
 BAND_HZ = (0.7, 4.0)
 # The paper's 10 is for 15 frames a second; the same cut-off needs it scaled by the rate squared.
@@ -27,9 +27,16 @@ def waveforms_2011(window: Window) -> Floats:
     hz = np.fft.rfftfreq(4 * len(sources), 1 / SAMPLE_RATE_HZ)
     spectra = abs(np.fft.rfft(sources, 4 * len(sources), axis=0))
     best = spectra[(hz >= BAND_HZ[0]) & (hz <= BAND_HZ[1])].max(axis=0).argmax()
-    taps = _hamming_band_pass(129)
-    smoothed = np.pad(moving_mean(sources[:, best], 5), len(taps) // 2)
-    return _upright(np.convolve(smoothed, taps, "valid"), colour)
+    padded = np.pad(sources[:, best], len(_TAPS) // 2)
+    return _upright(np.convolve(padded, _TAPS, "valid"), colour)
+
+
+def gain_2011(hz: Floats) -> Floats:
+    angles_rad = 2 * np.pi * hz / SAMPLE_RATE_HZ
+    bend = (SMOOTHNESS * (2 - 2 * np.cos(angles_rad))) ** 2
+    filtered = np.polyval(_TAPS, np.exp(1j * angles_rad))
+    gain: Floats = bend / (1 + bend) * abs(filtered)
+    return gain
 
 
 def detrend(values: Floats, smoothness: float) -> Floats:
@@ -98,5 +105,8 @@ def _upright(source: Floats, colour: Floats) -> Floats:
     return (source if np.diff(source) @ np.diff(colour[:, 1]) < 0 else -source)[:, None]
 
 
+# A five-point moving average, then the Hamming-window filter.
+_TAPS = np.convolve(np.full(5, 0.2), _hamming_band_pass(129))
+
 METHOD_2010 = Method(waveforms_2010, needs_colour=True)
-METHOD_2011 = Method(waveforms_2011, needs_colour=True, band_hz=(0.8, 3.7))
+METHOD_2011 = Method(waveforms_2011, needs_colour=True, gain=gain_2011)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from edgevitals.face.traces import Window
 from edgevitals.methods import green
-from edgevitals.methods.base import BAND_HZ, Method
+from edgevitals.methods.base import BAND_HZ, Method, usual_gain
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass
 
 ORDER = 9
@@ -30,7 +30,7 @@ def waveforms(window: Window) -> Floats:
     delay = np.exp(-2j * np.pi * np.minimum(hz * DOWNSAMPLING / SAMPLE_RATE_HZ, 0.5))
     for pole in poles(pulse[::DOWNSAMPLING]):
         if (abs(np.angle(shared / pole)) < SAME_ANGLE_RAD).any():
-            # A zero on the pole cancels it. A damped pole behind it leaves other rates as they were.
+            # A zero on the pole cancels it. A damped pole behind it spares the other rates.
             spectrum *= abs(1 - pole * delay) / abs(1 - 0.85 * pole * delay)
     return np.fft.irfft(spectrum)[: len(pulse), None]
 
@@ -44,4 +44,4 @@ def poles(values: Floats) -> NDArray[np.complex128]:
     return roots[roots.imag > 0]
 
 
-METHOD = Method(waveforms, needs_colour=False, band_hz=BAND_HZ)
+METHOD = Method(waveforms, needs_colour=False, gain=usual_gain)

@@ -76,6 +76,6 @@ class CsvFile(_LineFile):
             else:
                 row[name] = " ".join(value) if name == "hints" else value
         text = io.StringIO()
-        rows = [row.keys(), row.values()] if is_first else [row.values()]
+        rows = [list(row), list(row.values())] if is_first else [list(row.values())]
         csv.writer(text, lineterminator="\n").writerows(rows)
         return text.getvalue()

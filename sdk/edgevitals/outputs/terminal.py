@@ -1,6 +1,5 @@
 """Readings as people see them."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
@@ -15,8 +14,6 @@ from edgevitals.reading import Hint, Reading, Status
 from edgevitals.session import Session
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
 from edgevitals.subject import Measurement
-
-logger = logging.getLogger(__name__)
 
 STATUS_WORDS: dict[Status, str] = {
     "warming_up": "warming up",
@@ -67,7 +64,9 @@ def reading_line(measurement: Measurement, console: Console, with_face_id: bool 
 
 
 @contextmanager
-def progress_bar(session: Session, console: Console) -> Iterator[Callable[[Reading], None]]:
+def progress_bar(
+    session: Session, console: Console, is_wanted: bool = True
+) -> Iterator[Callable[[Reading], None]]:
     """A bar for a recording, gone when it ends. Call the function with each reading."""
     progress = Progress(
         TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)),
@@ -78,7 +77,7 @@ def progress_bar(session: Session, console: Console) -> Iterator[Callable[[Readi
         transient=True,
         auto_refresh=False,
         redirect_stdout=False,
-        disable=not console.is_terminal or session.source.is_live,
+        disable=not (is_wanted and console.is_terminal) or session.source.is_live,
     )
     task = progress.add_task(session.source.name[-30:], total=None)
 
@@ -116,5 +115,3 @@ def show(session: Session, on_reading: Callable[[Reading], object] = lambda _: N
                     on_reading(measurement.reading)
                     console.print(reading_line(measurement, console, several))
                     advance(measurement.reading)
-    if session.shortfall:
-        logger.warning("%s", session.shortfall)

@@ -37,7 +37,7 @@ class FrameFolder(Source):
         self._paths = sorted((p for p in paths if not p.name.startswith(".")), key=_natural_order)
         if len(self._paths) < 2:
             raise SourceError(
-                f"{self.name} is a folder with {'one frame' if self._paths else 'no frames'} in it. "
+                f"{self.name} is a folder with {'one frame' if self._paths else 'no frames'}. "
                 f"Give a video file, or a folder of pictures ({', '.join(SUFFIXES)})."
             )
 

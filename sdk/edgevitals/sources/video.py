@@ -7,6 +7,7 @@ from threading import Event
 
 import av
 from av.container import InputContainer
+from av.video.stream import VideoStream
 
 from edgevitals.errors import SourceError, UsageError
 from edgevitals.sources.base import Frame, Frames, Source
@@ -52,9 +53,10 @@ class Decoder:
         # FFmpeg shows a text file as the video of a terminal.
         if not container.streams.video or container.format.name == "tty":
             holds = "only audio" if container.streams.audio else "no video"
-            raise SourceError(f"{name} holds {holds}. Give a video file.")
+            raise SourceError(f"{name} holds {holds}. Check that it plays in a video player.")
         self._container = container
-        self._stream = container.streams.best("video") or container.streams.video[0]
+        best = container.streams.best("video")
+        self._stream = best if isinstance(best, VideoStream) else container.streams.video[0]
         self._name = name
         self._fps = fps
         self._picture_count = 0
@@ -109,7 +111,7 @@ class Decoder:
                 logger.warning("%s is damaged or cut short; the rest is measured.", self._name)
                 self._has_warned = True
 
-    def _packets(self) -> Iterator[av.Packet | None]:
+    def _packets(self) -> Iterator["av.Packet[VideoStream] | None"]:
         try:
             for packet in self._container.demux(self._stream):
                 # An empty packet would tell the decoder that the video has ended.

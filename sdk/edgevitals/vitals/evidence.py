@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats
 from edgevitals.vitals.interference import Interference
-from edgevitals.vitals.spectrum import noise_floor, power_spectra
+from edgevitals.vitals.spectrum import RATES_BPM, noise_floor, power_spectra
 
 # A little beyond the range, so that a rate just outside it is not taken for one at its edge.
 CANDIDATES_BPM = np.arange(MIN_RATE_BPM - 4, MAX_RATE_BPM + 7)
@@ -17,11 +18,15 @@ STRENGTHS = np.array([2.0, 4, 10, 30])
 FLOOR_SPAN_BPM = 120
 # Beyond this, a peak's own side lobes are the noise.
 MAX_PROMINENCE = 200
+CLEAR_PROMINENCE = 14
 HARMONIC_PRIOR = 0.25
 # Views share most of their noise, so each one more adds only this share of its evidence.
 EXTRA_VIEW_SHARE = 0.2
 ROCKING_WEIGHT = 0.5
 TAPERED_SHARE = 0.25
+LEAST_GAIN = 0.1
+# A method's filters spread about this much of a lamp's or a shake's power over all rates.
+FOREIGN_LEAKAGE = 5e-5
 _TOP_BPM = 450
 
 
@@ -44,17 +49,20 @@ class Evidence:
     floor: Floats  # (rate, view)
 
 
-def weigh(waveforms: Floats, band_hz: tuple[float, float], interference: Interference) -> Evidence:
+def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Evidence:
+    """``gain`` is that of the filters which the waveforms have been through, at ``RATES_BPM``."""
     duration_s = len(waveforms) / SAMPLE_RATE_HZ
     power = power_spectra(waveforms, 1 if interference.is_strong else TAPERED_SHARE)
+    power /= np.maximum(gain, LEAST_GAIN)[:, None] ** 2
     resolution_bpm = 60 / duration_s * (1.5 if interference.is_strong else 1)
-    is_foreign = (interference.light | interference.motion)[:, None]
-    floor = noise_floor(power, band_hz)
-    if is_foreign.any():
-        floor = noise_floor(np.where(is_foreign, np.minimum(power, floor), power), band_hz)
-    power = np.where(
-        is_foreign | interference.camera[:, None], np.minimum(power, 0.7 * floor), power
+    is_foreign = interference.light | interference.motion
+    floor = _floor_between_lines(power, ~is_foreign & (gain > LEAST_GAIN), resolution_bpm)
+    floor = np.maximum(
+        floor,
+        FOREIGN_LEAKAGE * power[CANDIDATES_BPM][is_foreign[CANDIDATES_BPM]].max(axis=0, initial=0),
     )
+    is_blind = is_foreign | interference.camera | (gain <= LEAST_GAIN)
+    power[is_blind] = np.minimum(power, 0.7 * floor)[is_blind]
     floor *= np.maximum((power / floor)[CANDIDATES_BPM].max(axis=0) / MAX_PROMINENCE, 1)
     power, floor = power[:_TOP_BPM], floor[:_TOP_BPM]
 
@@ -70,6 +78,21 @@ def weigh(waveforms: Floats, band_hz: tuple[float, float], interference: Interfe
     together = views.mean(axis=1) * (1 + EXTRA_VIEW_SHARE * (views.shape[1] - 1))
     log_ratios = _log_mean_exp(np.array([*views.T, together]))
     return Evidence(log_ratios + _rocking_preference(interference), power, floor)
+
+
+def _floor_between_lines(
+    power: Floats, is_usable: NDArray[np.bool_], resolution_bpm: float
+) -> Floats:
+    """A slow, strong pulse has so many harmonics that they would be taken for the floor."""
+    floor = noise_floor(power, is_usable)
+    prominence = (power / floor).max(axis=1) * is_usable
+    line_bpm = CANDIDATES_BPM[prominence[CANDIDATES_BPM].argmax()]
+    if prominence[line_bpm] < CLEAR_PROMINENCE:
+        return floor
+    # The clearest line may be the pulse, or its second or third harmonic.
+    kin_bpm = line_bpm * np.array([1 / 3, 1 / 2, 1, 2])
+    is_between = abs(RATES_BPM[:, None] - kin_bpm).min(axis=1) > 1.3 * resolution_bpm
+    return noise_floor(power, is_usable & is_between)
 
 
 def _line(prominence: Floats, harmonic: int, resolution_bpm: float) -> Floats:

@@ -31,7 +31,8 @@ ROCKING_WIDTHS = (1.5e-4, 0.003)
 SHADING_PER_WIDTH = 1.5
 # The second harmonic of a lamp or a shake can be this share of it; higher ones fall off.
 HARMONIC_SHARE = 0.2
-_NEAR_BAND = slice(30, MAX_RATE_BPM + 40)
+STRONGEST_SHAKE_HARMONIC = 0.002
+_NEAR_BAND = slice(28, MAX_RATE_BPM + 40)
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,16 @@ def find_interference(window: Window) -> Interference:
     is_rocking = (motion > least) & (motion < most)
     return Interference(
         light=_reach(is_lamp, green, green, resolution_bpm),
-        motion=_reach(is_shake, motion, green, resolution_bpm),
+        motion=_reach(is_shake, motion, green, resolution_bpm, STRONGEST_SHAKE_HARMONIC),
         camera=is_codec | is_faint | (30 * window.frame_rate_hz < RATES_BPM),
         is_strong=bool((in_green * (is_lamp | is_shake))[_NEAR_BAND].max() > 40),
         rocking=np.minimum(in_motion, np.where(is_rocking, 15, 1)),
     )
 
 
-def _reach(is_cause: Flags, cause: Floats, green: Floats, resolution_bpm: float) -> Flags:
+def _reach(
+    is_cause: Flags, cause: Floats, green: Floats, resolution_bpm: float, most: float = 1
+) -> Flags:
     """The rates that a rhythm can account for: its own, its harmonics, and their leakage."""
     reach = _widen(is_cause, resolution_bpm / 2)
     peaks = is_cause & (cause >= np.roll(cause, 1)) & (cause >= np.roll(cause, -1))
@@ -86,9 +89,10 @@ def _reach(is_cause: Flags, cause: Floats, green: Floats, resolution_bpm: float)
         bins = abs(RATES_BPM - rate_bpm) / resolution_bpm
         hann_envelope = 1 / np.maximum(np.pi * bins * (bins * bins - 1), 1)
         reach |= green < 1.5 * green[rate_bpm] * hann_envelope
-        for harmonic in (2, 3, 4):
+        second = min(HARMONIC_SHARE * cause[rate_bpm], most)
+        for harmonic in (2, 3, 4) if rate_bpm >= _NEAR_BAND.start else ():
             is_near = abs(RATES_BPM - harmonic * rate_bpm) <= 1.3 * resolution_bpm
-            reach |= is_near & (green < HARMONIC_SHARE / (harmonic - 1) * cause[rate_bpm])
+            reach |= is_near & (green < second / (harmonic - 1))
     return reach
 
 

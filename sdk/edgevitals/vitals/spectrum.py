@@ -1,15 +1,18 @@
 """Spectra on one grid of rates, and the noise under them."""
 
-from functools import cache
-
 import numpy as np
+from numpy.typing import NDArray
 
-from edgevitals.signals import SAMPLE_RATE_HZ, WIDE_BAND_HZ, Floats, differences, moving_mean, tukey
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats, differences, moving_mean, tukey
 
 _PADDED_COUNT = 60 * SAMPLE_RATE_HZ
 # Index i is i beats a minute.
 RATES_BPM = np.arange(_PADDED_COUNT / 2 + 1)
 _DIFFERENCE_GAIN = 2 * np.sin(np.pi * np.maximum(RATES_BPM, 1) / _PADDED_COUNT)
+# Noise is measured over the rates, their nearer harmonics, and some room below.
+_BAND = np.arange(30, 301, 2)
+_CURVES = np.vander(np.log(np.maximum(RATES_BPM, 1) / 100), 3)
+_KNEE_BPM = 70
 
 
 def power_spectra(traces: Floats, tapered_share: float) -> Floats:
@@ -20,33 +23,30 @@ def power_spectra(traces: Floats, tapered_share: float) -> Floats:
     changes = (changes - (changes * taper).sum(axis=0) / taper.sum()) * taper
     # A long window's peaks are narrower than the grid, so average a finer spectrum onto it.
     fineness = 1 + 2 * (len(traces) // _PADDED_COUNT) + 2 * (2 * len(traces) > _PADDED_COUNT)
-    fine = abs(np.fft.rfft(changes, fineness * _PADDED_COUNT, axis=0)) ** 2
+    fine: Floats = np.square(np.abs(np.fft.rfft(changes, fineness * _PADDED_COUNT, axis=0)))
     if fineness > 1:
         fine = moving_mean(fine, fineness)[::fineness]
     power: Floats = fine * (2 / (taper.sum() * _DIFFERENCE_GAIN[:, None])) ** 2
     return power + 1e-20
 
 
-def noise_floor(power: Floats, band_hz: tuple[float, float] = WIDE_BAND_HZ) -> Floats:
+def noise_floor(power: Floats, is_usable: NDArray[np.bool_] | None = None) -> Floats:
     """The mean power of the noise under the peaks: a smooth curve that the peaks cannot lift."""
-    band, curves, fit = _basis(band_hz)
-    inside = power[band]
+    band = _BAND
+    if is_usable is not None and is_usable[_BAND].mean() > 0.3:
+        band = _BAND[is_usable[_BAND]]
+    inside, curves = power[band], _CURVES[band]
+    fit = np.linalg.solve(curves.T @ curves, curves.T)
     terms = fit @ np.log(inside)
     for _ in range(5):
         # Noise power is exponential. Fill its deep nulls in, and let a peak that it could not
         # have made count as an ordinary value. With these constants, pure noise fits its mean.
-        level = np.exp(curves[band] @ terms)
+        level = np.exp(curves @ terms)
         ratio = inside / level
-        ratio = 1 + (ratio - 1) / (1 + (ratio / 6) ** 2)
-        terms = fit @ np.log(level * (ratio + 0.3))
-    floor: Floats = np.exp(curves @ terms)
+        terms = fit @ np.log(level * (1.3 + (ratio - 1) / (1 + (ratio / 6) ** 2)))
+    # Level off a little beyond what was fitted.
+    within = RATES_BPM.clip(0.8 * band[0], 1.2 * band[-1]).astype(int)
+    floor: Floats = np.exp(_CURVES[within] @ terms)
+    # Noise never falls towards low rates. A parabola may, and would make a peak of the band's edge.
+    floor[_KNEE_BPM::-1] = np.maximum.accumulate(floor[_KNEE_BPM::-1])
     return floor
-
-
-@cache
-def _basis(band_hz: tuple[float, float]) -> tuple[slice, Floats, Floats]:
-    """Parabolas in log rate, which level off a little outside the band, and their fit within it."""
-    low_bpm, high_bpm = (round(60 * hz) for hz in band_hz)
-    band = slice(low_bpm, high_bpm + 1, 2)
-    curves = np.vander(np.log(RATES_BPM.clip(0.8 * low_bpm, 1.2 * high_bpm) / 100), 3)
-    return band, curves, np.linalg.pinv(curves[band])

@@ -5,6 +5,7 @@
 #include <deque>
 #include <vector>
 
+#include "cpu/flow.h"
 #include "cpu/kernels.h"
 #include "image.h"
 
@@ -72,6 +73,12 @@ void serve() {
     std::vector<float> out(channels * region.width * region.height);
     cpu::frame_difference(image, current, region, float(number()), channels, out.data());
     reply(out);
+  } else if (kernel == 3) {
+    const Image current = read_image();
+    std::vector<cpu::Point> points(integer());
+    for (cpu::Point& point : points) point = {number(), number()};
+    const auto [m, mismatch] = cpu::estimate_motion(image.planes[0], current.planes[0], points).value();
+    reply<double>({m[0][0], m[0][1], m[0][2], m[1][0], m[1][1], m[1][2], mismatch});
   } else {
     std::vector<Mask> masks;
     for (const Plane& plane : read_planes()) masks.push_back({plane, integer(), integer()});

@@ -1,0 +1,3 @@
+from edgevitals.cli import main
+
+main()

@@ -1,0 +1,61 @@
+"""The ``edgevitals`` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import cv2
+import typer
+
+from edgevitals import __version__
+from edgevitals.cli import analyze, demo, doctor, run
+from edgevitals.cli.common import report_error
+from edgevitals.errors import EdgeVitalsError
+
+app = typer.Typer(
+    help="Heart rate from a camera, measured on this device. Not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(analyze.analyze)
+app.command()(demo.demo)
+app.command()(doctor.doctor)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"edgevitals {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a live display swaps it for one that prints above itself.
+        print(f"warning: {record.getMessage()}", file=sys.stderr)
+
+
+def main() -> None:
+    logging.getLogger("edgevitals").addHandler(_Warnings(logging.WARNING))
+    if "OPENCV_LOG_LEVEL" not in os.environ and hasattr(cv2.utils, "logging"):
+        cv2.utils.logging.setLogLevel(0)  # our own messages say the same, with the cure
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names the terminal cannot show
+    try:
+        app(prog_name="edgevitals")
+    except EdgeVitalsError as error:
+        report_error(error)
+        sys.exit(1)

@@ -1,0 +1,44 @@
+"""What the commands share."""
+
+import re
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from edgevitals.backends import BACKENDS
+from edgevitals.methods import METHODS
+from edgevitals.outputs.files import json_line
+
+MethodOption = Annotated[
+    str, typer.Option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
+]
+BackendOption = Annotated[
+    str,
+    typer.Option("--backend", metavar="NAME", help=f"Runs the networks: {', '.join(BACKENDS)}."),
+]
+FpsOption = Annotated[
+    float | None,
+    typer.Option("--fps", help="The frame rate of a recording whose times are missing or wrong."),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print JSON Lines, and nothing else, on standard output.")
+]
+
+_FLAGS = {
+    "method": "--method",
+    "backend": "--backend",
+    "window_s": "--window",
+    "max_faces": "--max-faces",
+    "fps": "--fps",
+}
+
+
+def print_json(values: dict[str, Any]) -> None:
+    print(json_line(values), end="", flush=True)
+
+
+def report_error(error: object) -> None:
+    """Print the message, with an argument that it starts with spelled as its flag."""
+    message = re.sub(rf"^({'|'.join(_FLAGS)})(?= is )", lambda m: _FLAGS[m[1]], str(error))
+    print(f"error: {message}", file=sys.stderr)

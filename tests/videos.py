@@ -1,0 +1,59 @@
+"""Making test video, and measuring it."""
+
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from edgevitals import Monitor
+from edgevitals.synthetic.drawn_face import draw_face
+from edgevitals.synthetic.video import SyntheticVideo
+
+SMALL = draw_face((192, 176), 84)
+
+
+def video(rate_bpm=72, duration_s=12.1, **options):
+    rate = rate_bpm if callable(rate_bpm) else lambda _: rate_bpm
+    return SyntheticVideo(rate, duration_s, **{"portrait": SMALL, **options})
+
+
+def frames(*args, **options):
+    return video(*args, **options).arrays()
+
+
+def push(stamped, **options):
+    monitor = Monitor(**options)
+    return [reading for frame, time_s in stamped for reading in monitor.process(frame, time_s)]
+
+
+def rates(readings):
+    return [r.heart_rate_bpm for r in readings if r.heart_rate_bpm is not None]
+
+
+def assert_measures(readings, rate_bpm, from_s=10, within_bpm=1.5):
+    """Every rate shown is close, and there is one for each second from ``from_s`` on."""
+    late = [r for r in readings if r.time_s >= from_s]
+    assert late
+    assert [r.status for r in late] == ["ok"] * len(late)
+    np.testing.assert_allclose(rates(late), rate_bpm, atol=within_bpm)
+    np.testing.assert_allclose(rates(readings), rate_bpm, atol=3)
+
+
+def write_video(
+    path, stamped, codec="libx264", pix_fmt="yuv420p", options=None, fps=30, **container_options
+):
+    if options is None:
+        options = {"crf": "12", "preset": "ultrafast"} if codec == "libx264" else {}
+    with av.open(str(path), "w", **container_options) as container:
+        stream = None
+        for pixels, time_s in stamped:
+            if stream is None:
+                stream = container.add_stream(codec, fps, options={"threads": "1", **options})
+                stream.height, stream.width = pixels.shape[:2]
+                stream.pix_fmt = pix_fmt
+            layout = "bgr24" if pixels.ndim == 3 else "gray" if pixels.itemsize == 1 else "gray16le"
+            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), layout)
+            frame.pts, frame.time_base = round(time_s * fps), Fraction(1, fps)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
