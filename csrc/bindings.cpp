@@ -184,7 +184,8 @@ py::object estimate_motion(const py::array& previous, const py::array& current,
   require_shape(points.ndim() == 2 && points.shape(1) == 2, points, "points of shape (count, 2)");
   const Plane before = single_plane(previous), after = single_plane(current);
   std::vector<cpu::Point> starts(size_t(points.shape(0)));
-  if (!starts.empty()) std::memcpy(starts.data(), points.py::array::data(), size_t(points.nbytes()));
+  if (!starts.empty())
+    std::memcpy(starts.data(), points.py::array::data(), size_t(points.nbytes()));
   std::optional<cpu::Motion> motion;
   {
     py::gil_scoped_release unlocked;
@@ -223,7 +224,8 @@ PYBIND11_MODULE(_kernels, module) {
   module.def("masked_mean", masked_mean, "image"_a, "masks"_a.noconvert(),
              "origins"_a.noconvert() = py::none(), py::kw_only(), "threshold"_a = py::none(),
              "inverse"_a = false, "channels"_a = py::none());
-  module.def("estimate_motion", estimate_motion, "previous"_a.noconvert(), "current"_a.noconvert(), "points"_a);
+  module.def("estimate_motion", estimate_motion, "previous"_a.noconvert(), "current"_a.noconvert(),
+             "points"_a);
 
   module.def("instruction_sets", cpu::instruction_sets);
   module.def("instruction_set", [] { return cpu::active_rows().name; });

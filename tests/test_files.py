@@ -30,7 +30,25 @@ def as_bgr(image):
 
 @pytest.mark.parametrize(
     "layout",
-    ["yuv420p", "yuvj420p", "yuv422p", "yuv444p", "yuv420p10le", "yuv420p10be", "nv12", "p010le", "yuyv422", "bgr24", "rgb24", "bgra", "gbrp", "rgb48le", "gray", "gray16le", "gray12le"],
+    [
+        "yuv420p",
+        "yuvj420p",
+        "yuv422p",
+        "yuv444p",
+        "yuv420p10le",
+        "yuv420p10be",
+        "nv12",
+        "p010le",
+        "yuyv422",
+        "bgr24",
+        "rgb24",
+        "bgra",
+        "gbrp",
+        "rgb48le",
+        "gray",
+        "gray16le",
+        "gray12le",
+    ],
 )
 def test_pixel_formats_give_the_same_picture(layout):
     picture = PICTURE[:175, :191]
@@ -200,7 +218,17 @@ def test_a_folder_of_deep_frames_with_some_broken(tmp_path, caplog):
         [500, 501, 502, 503, 504, 0, 506, 507, 508, 509, 510, 511],
         [*range(500, 506), *range(6)],
     ],
-    ids=["swapped", "missing", "none", "late", "coarse", "constant", "last_zero", "stray", "restarted"],
+    ids=[
+        "swapped",
+        "missing",
+        "none",
+        "late",
+        "coarse",
+        "constant",
+        "last_zero",
+        "stray",
+        "restarted",
+    ],
 )
 def test_times_are_mended(claimed):
     stamped = [(i, None if t is None else t / 10) for i, t in enumerate(claimed)]

@@ -11,11 +11,13 @@ from edgevitals.signals import band_pass, moving_mean, tukey
 from edgevitals.vitals.evidence import weigh
 from edgevitals.vitals.interference import Interference
 from edgevitals.vitals.rate import MIN_CONFIDENCE, RateTracker
-from edgevitals.vitals.spectrum import RATES_BPM, noise_floor, power_spectra
+from edgevitals.vitals.spectrum import RATES_BPM, power_spectra
 
 TIME_S = np.arange(300) / 30
 PULSE = np.sin(2 * np.pi * 1.2 * TIME_S)
 LAMP = np.sin(2 * np.pi * 2.0 * TIME_S)
+NONE = np.zeros(len(RATES_BPM), bool)
+CLEAR = Interference(NONE, NONE, NONE, False, np.ones(len(NONE)))
 
 
 def window(lamp_depth=0.0):
@@ -95,18 +97,17 @@ def test_spectra_give_amplitudes_and_the_floor_gives_the_noise():
     assert power_spectra(0.003 * PULSE[:, None], 1)[72, 0] ** 0.5 == pytest.approx(0.003, rel=0.01)
     noise = np.random.default_rng(0).normal(size=(300, 200))
     expected = power_spectra(noise, 0.25).mean(axis=1)
-    floor = noise_floor(power_spectra(noise + PULSE[:, None], 0.25)).mean(axis=1)
-    assert_allclose(floor[130:250], expected[130:250], rtol=0.25)
+    for traces in (noise, noise + PULSE[:, None]):
+        floor = weigh(traces, ~NONE * 1.0, CLEAR).floor.mean(axis=1)
+        assert_allclose(floor[130:250], expected[130:250], rtol=0.25)
 
 
 def test_half_an_hour_of_noise_gives_no_rate():
     rng = np.random.default_rng(0)
-    none = np.zeros(len(RATES_BPM), bool)
-    clear = Interference(none, none, none, False, np.ones(len(none)))
     for memory in [0, 0.6, 0.9, 0.99] * 4:
         noise = signal.lfilter([1], [1, -memory], rng.standard_t(5, (3600, 1)), axis=0)
         tracker = RateTracker()
         for second in range(6, 121):
             part = noise[max(second - 10, 0) * 30 : second * 30]
-            estimate = tracker.update(weigh(part, ~none * 1.0, clear), len(part) / 30, second <= 10)
+            estimate = tracker.update(weigh(part, ~NONE * 1.0, CLEAR), len(part) / 30, second <= 10)
             assert estimate.confidence < MIN_CONFIDENCE

@@ -91,7 +91,7 @@ def test_repeated_and_late_frames_are_skipped_with_one_warning(caplog):
 
 
 def test_a_clock_that_goes_back_or_leaps_starts_afresh():
-    readings = push((f, t - 100 * (t > 8.5)) for f, t in frames())
+    readings = push((f, t - 100 * (t > 8.3)) for f, t in frames())
     assert [r.time_s for r in readings] == list(range(1, 14))
     assert [r.status for r in readings[7:]] == ["ok"] + ["warming_up"] * 5
     assert len(push([(FRAME, 0), (FRAME, 1.7e9)])) == 1

@@ -103,9 +103,13 @@ double window_sum(Term term) {
   return total;
 }
 
+// A window's shift is that of its texture, which lies off its centre. These are the errors that
+// follow from a unit of each term of a deformation: xx, xy, yx and yy.
+using Leverage = std::array<Point, 4>;
+
 // Lucas and Kanade's iteration, from `shift`. Returns the mismatch, or nothing if it cannot tell.
 std::optional<double> refine(const Level& previous, const Level& current, Point point,
-                             double precision, Point& shift) {
+                             double precision, Point& shift, Leverage* leverage) {
   Patch<kWindow + 2> wide;
   if (!previous.sample<kWindow + 2>(point, wide)) return {};
   Patch<kWindow> was, dx, dy, now;
@@ -123,6 +127,19 @@ std::optional<double> refine(const Level& previous, const Level& current, Point 
   const double determinant = xx * yy - xy * xy;
   if (!(determinant > 1e-4 * (xx + yy) * (xx + yy))) return {};  // blank, or a plain edge
 
+  const auto solve = [&](auto change) {
+    const double bx = window_sum([&](int j, int i) { return change(j, i) * dx[j][i]; });
+    const double by = window_sum([&](int j, int i) { return change(j, i) * dy[j][i]; });
+    return Point{(yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant};
+  };
+  if (leverage) {
+    constexpr float kMiddle = (kWindow - 1) / 2.0f;
+    *leverage = {solve([&](int j, int i) { return dx[j][i] * (i - kMiddle); }),
+                 solve([&](int j, int i) { return dx[j][i] * (j - kMiddle); }),
+                 solve([&](int j, int i) { return dy[j][i] * (i - kMiddle); }),
+                 solve([&](int j, int i) { return dy[j][i] * (j - kMiddle); })};
+  }
+
   float gain = 1;
   const auto miss = [&](int j, int i) { return was[j][i] - gain * now[j][i]; };
   for (int step = 0; step < kMaxSteps; ++step) {
@@ -130,9 +147,7 @@ std::optional<double> refine(const Level& previous, const Level& current, Point 
     const double ratio = level / window_sum([&](int j, int i) { return now[j][i]; });
     if (!(ratio > 0.05 && ratio < 20)) return {};
     gain = float(ratio);
-    const double bx = window_sum([&](int j, int i) { return miss(j, i) * dx[j][i]; });
-    const double by = window_sum([&](int j, int i) { return miss(j, i) * dy[j][i]; });
-    const Point move{(yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant};
+    const Point move = solve(miss);
     shift = {shift.x + move.x, shift.y + move.y};
     if (move.x * move.x + move.y * move.y < precision * precision) break;
   }
@@ -186,7 +201,8 @@ bool fit_robustly(const std::vector<Point>& from, const std::vector<Point>& to, 
                              m[1][0] * from[k].x + m[1][1] * from[k].y + m[1][2] - to[k].y);
     }
     const double typical = std::max(median(misses), kTolerance);
-    for (size_t k = 0; k < from.size(); ++k) weights[k] = 1 / (1 + std::pow(misses[k] / typical, 2));
+    for (size_t k = 0; k < from.size(); ++k)
+      weights[k] = 1 / (1 + std::pow(misses[k] / typical, 2));
   }
   return true;
 }
@@ -202,24 +218,37 @@ std::optional<Motion> estimate_motion(const Plane& previous, const Plane& curren
   const std::vector<Level> before = pyramid(previous), after = pyramid(current);
   std::vector<Point> from, to;
   std::vector<double> mismatches;
+  std::vector<Leverage> leverages;
   for (const Point& point : points) {
     Point shift{0, 0};
     std::optional<double> mismatch;
+    Leverage leverage;
     for (int level = kLevels - 1; level >= 0; --level) {
       const double scale = 1 << level;
       const Point at{(point.x + 0.5) / scale - 0.5, (point.y + 0.5) / scale - 0.5};
       const Point guess = shift = {2 * shift.x, 2 * shift.y};
-      mismatch = refine(before[level], after[level], at, level ? 0.1 : 0.005, shift);
+      mismatch = refine(before[level], after[level], at, level ? 0.1 : 0.005, shift,
+                        level ? nullptr : &leverage);
       if (!mismatch) shift = guess;
     }
     if (mismatch) {
       from.push_back(point);
       to.push_back({point.x + shift.x, point.y + shift.y});
       mismatches.push_back(*mismatch);
+      leverages.push_back(leverage);
     }
   }
   Motion motion{};
   if (from.size() < kLeastPoints || !fit_robustly(from, to, motion.matrix)) return {};
+  const auto& m = motion.matrix;
+  const double deformation[] = {m[0][0] - 1, m[0][1], m[1][0], m[1][1] - 1};
+  for (size_t k = 0; k < to.size(); ++k) {
+    for (int term = 0; term < 4; ++term) {
+      to[k].x -= deformation[term] * leverages[k][term].x;
+      to[k].y -= deformation[term] * leverages[k][term].y;
+    }
+  }
+  if (!fit_robustly(from, to, motion.matrix)) return {};
   motion.mismatch = median(mismatches);
   return motion;
 }

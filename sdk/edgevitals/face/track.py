@@ -82,7 +82,10 @@ class Track:
             mesh = networks.mesh(image, square_around(self.mesh.points))
             if mesh is None:
                 return None
-            if is_doubtful and _likeness(last_picture, before, image, mesh) < least_likeness:
+            # Either the flow or the new mesh may have placed a turning face badly.
+            placings = (self.mesh, mesh) if is_doubtful else ()
+            likenesses = [_likeness(last_picture, before, image, each) for each in placings]
+            if max(likenesses, default=1) < least_likeness:
                 return None
             self._meshed_at_s, self._travel_widths = time_s, 0.0
             self._reanchor(image, mesh)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from edgevitals.face.traces import Window
 from edgevitals.methods import green
 from edgevitals.methods.base import BAND_HZ, Method, usual_gain
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass
+from edgevitals.signals import Floats, band_pass
 
 ORDER = 9
 # Fewer samples spread the band around the unit circle, where poles are told apart.
@@ -25,14 +25,14 @@ def waveforms(window: Window) -> Floats:
     shared = poles(background[::DOWNSAMPLING])
     shared = shared[abs(shared) > LEAST_RADIUS]
 
-    spectrum = np.fft.rfft(np.concatenate([pulse, pulse[::-1]]))
-    hz = np.fft.rfftfreq(2 * len(pulse), 1 / SAMPLE_RATE_HZ)
-    delay = np.exp(-2j * np.pi * np.minimum(hz * DOWNSAMPLING / SAMPLE_RATE_HZ, 0.5))
-    for pole in poles(pulse[::DOWNSAMPLING]):
-        if (abs(np.angle(shared / pole)) < SAME_ANGLE_RAD).any():
-            # A zero on the pole cancels it. A damped pole behind it spares the other rates.
-            spectrum *= abs(1 - pole * delay) / abs(1 - 0.85 * pole * delay)
-    return np.fft.irfft(spectrum)[: len(pulse), None]
+    own = poles(pulse[::DOWNSAMPLING])
+    cancelled = own[(abs(np.angle(shared / own[:, None])) < SAME_ANGLE_RAD).any(axis=1)]
+    # A pole is a mode of the waveform. The ramp lets it grow, fade or be a little out of tune.
+    modes = np.exp(1j * np.angle(cancelled) * np.arange(len(pulse))[:, None] / DOWNSAMPLING)
+    modes = np.hstack([modes, modes * np.linspace(-1, 1, len(pulse))[:, None]])
+    basis = np.hstack([modes.real, modes.imag])
+    cleaned: Floats = pulse - basis @ np.linalg.lstsq(basis, pulse, rcond=None)[0]
+    return cleaned[:, None]
 
 
 def poles(values: Floats) -> NDArray[np.complex128]:

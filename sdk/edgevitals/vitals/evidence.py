@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats
 from edgevitals.vitals.interference import Interference
@@ -52,11 +51,22 @@ class Evidence:
 def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Evidence:
     """``gain`` is that of the filters which the waveforms have been through, at ``RATES_BPM``."""
     duration_s = len(waveforms) / SAMPLE_RATE_HZ
-    power = power_spectra(waveforms, 1 if interference.is_strong else TAPERED_SHARE)
-    power /= np.maximum(gain, LEAST_GAIN)[:, None] ** 2
+
+    def spectra(lines_bpm: Floats | None = None) -> Floats:
+        tapered_share = 1 if interference.is_strong else TAPERED_SHARE
+        power = power_spectra(waveforms, tapered_share, lines_bpm)
+        power /= np.maximum(gain, LEAST_GAIN)[:, None] ** 2
+        return power
+
+    power = spectra()
     resolution_bpm = 60 / duration_s * (1.5 if interference.is_strong else 1)
     is_foreign = interference.light | interference.motion
-    floor = _floor_between_lines(power, ~is_foreign & (gain > LEAST_GAIN), resolution_bpm)
+    is_usable = ~is_foreign & (gain > LEAST_GAIN)
+    floor = noise_floor(power, is_usable)
+    if len(lines_bpm := _clear_lines_bpm(power / floor * is_usable[:, None])):
+        # A slow, strong pulse has so many harmonics and side lobes that they pass for the floor.
+        is_between = abs(RATES_BPM[:, None] - lines_bpm).min(axis=1) > resolution_bpm
+        floor = noise_floor(spectra(lines_bpm), is_usable & is_between)
     floor = np.maximum(
         floor,
         FOREIGN_LEAKAGE * power[CANDIDATES_BPM][is_foreign[CANDIDATES_BPM]].max(axis=0, initial=0),
@@ -80,19 +90,15 @@ def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Eviden
     return Evidence(log_ratios + _rocking_preference(interference), power, floor)
 
 
-def _floor_between_lines(
-    power: Floats, is_usable: NDArray[np.bool_], resolution_bpm: float
-) -> Floats:
-    """A slow, strong pulse has so many harmonics that they would be taken for the floor."""
-    floor = noise_floor(power, is_usable)
-    prominence = (power / floor).max(axis=1) * is_usable
-    line_bpm = CANDIDATES_BPM[prominence[CANDIDATES_BPM].argmax()]
-    if prominence[line_bpm] < CLEAR_PROMINENCE:
-        return floor
+def _clear_lines_bpm(prominence: Floats) -> Floats:
+    """Where a pulse could have lines, if any one line stands clear of the floor."""
+    clearest = prominence.max(axis=1)
+    line_bpm = CANDIDATES_BPM[clearest[CANDIDATES_BPM].argmax()]
+    if clearest[line_bpm] < CLEAR_PROMINENCE:
+        return np.empty(0)
     # The clearest line may be the pulse, or its second or third harmonic.
-    kin_bpm = line_bpm * np.array([1 / 3, 1 / 2, 1, 2])
-    is_between = abs(RATES_BPM[:, None] - kin_bpm).min(axis=1) > 1.3 * resolution_bpm
-    return noise_floor(power, is_usable & is_between)
+    shares = {k / n for n in (1, 2, 3) for k in (1, 2) if line_bpm / n >= CANDIDATES_BPM[0]}
+    return np.array([float(line_bpm) * share for share in sorted(shares)])
 
 
 def _line(prominence: Floats, harmonic: int, resolution_bpm: float) -> Floats:

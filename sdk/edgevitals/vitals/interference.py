@@ -33,6 +33,7 @@ SHADING_PER_WIDTH = 1.5
 HARMONIC_SHARE = 0.2
 STRONGEST_SHAKE_HARMONIC = 0.002
 _NEAR_BAND = slice(28, MAX_RATE_BPM + 40)
+_ABOVE_PULSE_BPM = 230
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,10 @@ def find_interference(window: Window) -> Interference:
     is_shake = (motion > most) & (in_motion > np.maximum(40 * most / motion, 6))
     is_shake &= green < SHADING_PER_WIDTH * motion
 
-    is_codec = _codec_rhythms(power[:, [0, 2]], window) & (green < STRONGEST_CODEC_RHYTHM)
+    # A key frame is a step, whose harmonics fall no faster than their rate rises.
+    step = (green * RATES_BPM)[_ABOVE_PULSE_BPM:].max() / np.maximum(RATES_BPM, 1)
+    is_codec = _codec_rhythms(power[:, [0, 2]], window)
+    is_codec &= ~_widen(green > np.minimum(STRONGEST_CODEC_RHYTHM, 5 * step), resolution_bpm / 2)
     is_faint = ~_widen(green > FAINTEST_PULSE, resolution_bpm)
     is_rocking = (motion > least) & (motion < most)
     return Interference(
@@ -106,7 +110,7 @@ def _codec_rhythms(power: Floats, window: Window) -> Flags:
     # One row for each period in frames, one column for each of its harmonics.
     periods = np.arange(3, 2.1 * min(window.frame_rate_hz, 60))[:, None]
     lines_bpm = np.rint(60 * window.frame_rate_hz / periods * np.arange(1, 33)).astype(int)
-    is_high = (lines_bpm > 230) & (lines_bpm <= top_bpm + 1) & (lines_bpm < len(power))
+    is_high = (lines_bpm > _ABOVE_PULSE_BPM) & (lines_bpm <= top_bpm + 1) & (lines_bpm < len(power))
     counts = is_high.sum(axis=1)
     needed = 3 + 12 / np.maximum(counts, 1)
     stands_out = prominence[lines_bpm * is_high] > needed[:, None, None]

@@ -26,6 +26,10 @@ JUMPS = 0.003
 DRIFT_SHARE = 0.028
 # Successive windows overlap, so each brings only this many seconds' worth of fresh evidence.
 FRESH_S = 3.5
+# Given long enough, noise adds up faint evidence. So some recent window must have had this log
+# likelihood ratio by itself.
+CLEAR_RATIO = 4
+CLEARNESS_KEPT = 0.99
 # The peak is sought within this share of the tracked rate.
 SEARCH_SHARE = 0.1
 
@@ -46,6 +50,7 @@ class RateTracker:
     def __init__(self) -> None:
         self._visible = np.zeros(len(CANDIDATES_BPM))
         self._hidden = 0.0
+        self._clearest = 0.0
         self._updates = 0
 
     def update(self, evidence: Evidence, duration_s: float, is_first_window: bool) -> Estimate:
@@ -66,7 +71,9 @@ class RateTracker:
         weighted = visible * np.exp(share * evidence.log_ratios - top)
         total = weighted.sum() + (1 - visible.sum()) * unseen
         self._visible, self._hidden = weighted / total, hidden * unseen / total
-        return _read_off(self._visible, evidence)
+        best = min(float(evidence.log_ratios.max()), 2 * CLEAR_RATIO)
+        self._clearest = max(CLEARNESS_KEPT * self._clearest, best)
+        return _read_off(_logistic(2 * (self._clearest - CLEAR_RATIO)) * self._visible, evidence)
 
     def _predict(self) -> tuple[Floats, float]:
         seen = float(self._visible.sum())
@@ -88,11 +95,7 @@ def _read_off(belief: Floats, evidence: Evidence) -> Estimate:
 
     heights = spectrum[CANDIDATES_BPM]
     peak = np.where(is_searched, heights, 0).argmax()
-    before, top, after = spectrum[CANDIDATES_BPM[peak] - 1 :][:3]
-    bend = before - 2 * top + after
-    rate_bpm = CANDIDATES_BPM[peak] + (
-        np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0
-    )
+    rate_bpm = _summit_bpm(spectrum, CANDIDATES_BPM[peak])
 
     # A rate that wandered leaves several peaks, and noise decides between two of a height.
     is_rival = ~_IS_CLOSE[peak] & (_APART_BPM[peak] <= 0.2 * mode_bpm)
@@ -106,6 +109,14 @@ def _read_off(belief: Floats, evidence: Evidence) -> Estimate:
     return Estimate(
         float(np.clip(rate_bpm, MIN_RATE_BPM, MAX_RATE_BPM)), float(confidence), view_weights
     )
+
+
+def _summit_bpm(spectrum: Floats, near_bpm: int) -> float:
+    rates_bpm = np.arange(near_bpm - 1, near_bpm + 2)
+    # The spectrum was taken of differences and then tilted back, which drags a peak downwards.
+    before, top, after = np.log(spectrum[rates_bpm] * rates_bpm**2)
+    bend = before - 2 * top + after
+    return float(near_bpm + (np.clip((before - after) / (2 * bend), -2, 2) if bend < 0 else 0))
 
 
 def _logistic(value: float) -> float:

@@ -15,12 +15,19 @@ _CURVES = np.vander(np.log(np.maximum(RATES_BPM, 1) / 100), 3)
 _KNEE_BPM = 70
 
 
-def power_spectra(traces: Floats, tapered_share: float) -> Floats:
-    """Squared amplitude at each of ``RATES_BPM``, for each column of ``traces``."""
+def power_spectra(traces: Floats, tapered_share: float, lines_bpm: Floats | None = None) -> Floats:
+    """Squared amplitude at each of ``RATES_BPM``, for each column of ``traces``.
+
+    Steady rhythms at ``lines_bpm`` are first taken out, and their side lobes go with them.
+    """
     # Slow drift is far stronger than a pulse, and would leak over it from an undifferenced trace.
     changes = differences(traces)
     taper = tukey(len(traces), tapered_share)[:, None]
     changes = (changes - (changes * taper).sum(axis=0) / taper.sum()) * taper
+    if lines_bpm is not None:
+        angles_rad = 2 * np.pi * np.arange(len(traces))[:, None] * lines_bpm / _PADDED_COUNT
+        lines = np.hstack([np.cos(angles_rad), np.sin(angles_rad)]) * taper
+        changes -= lines @ np.linalg.lstsq(lines, changes, rcond=0.05)[0]
     # A long window's peaks are narrower than the grid, so average a finer spectrum onto it.
     fineness = 1 + 2 * (len(traces) // _PADDED_COUNT) + 2 * (2 * len(traces) > _PADDED_COUNT)
     fine: Floats = np.square(np.abs(np.fft.rfft(changes, fineness * _PADDED_COUNT, axis=0)))

@@ -77,7 +77,8 @@ void serve() {
     const Image current = read_image();
     std::vector<cpu::Point> points(integer());
     for (cpu::Point& point : points) point = {number(), number()};
-    const auto [m, mismatch] = cpu::estimate_motion(image.planes[0], current.planes[0], points).value();
+    const auto [m, mismatch] =
+        cpu::estimate_motion(image.planes[0], current.planes[0], points).value();
     reply<double>({m[0][0], m[0][1], m[0][2], m[1][0], m[1][1], m[1][2], mismatch});
   } else {
     std::vector<Mask> masks;
