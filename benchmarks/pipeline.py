@@ -55,17 +55,11 @@ def prepare(short: str, long: str) -> None:
     """Make the short clip if there is none, and repeat its packets ten times for the long one."""
     import av
 
-    from edgevitals.synthetic.drawn_face import draw_face
-    from edgevitals.synthetic.video import SyntheticVideo
+    from edgevitals.synthetic import Synthesizer
 
     if not Path(short).exists():
-        with av.open(short, "w") as container:
-            encoder = container.add_stream("libx264", 30, options={"crf": "18"})
-            encoder.width, encoder.height = 640, 480
-            video = SyntheticVideo(lambda _: 72, 60, portrait=draw_face((640, 480), 170))
-            for pixels, _ in video.arrays():
-                container.mux(encoder.encode(av.VideoFrame.from_ndarray(pixels, "bgr24")))
-            container.mux(encoder.encode())
+        made = Synthesizer().clip(0, plain=True, duration_s=60, skin_tone=2, quantiser=18)
+        made.write(short.removesuffix(".mp4"))
     with av.open(long, "w") as output, av.open(short) as template:
         stream = output.add_stream_from_template(template.streams.video[0])
         for repeat in range(10):

@@ -12,7 +12,7 @@ from edgevitals.backends import find_backend
 from edgevitals.face.networks import FaceNetworks
 from edgevitals.face.traces import Traces
 from edgevitals.face.tracker import FaceTracker
-from edgevitals.synthetic.drawn_face import Portrait, draw_face
+from edgevitals.synthetic.drawn_face import Drawing, draw_face
 from tests.videos import SMALL, assert_measures, frames, push, rates
 
 ASTRONAUT = photographs.astronaut()[28:204, 130:322, ::-1]
@@ -81,7 +81,7 @@ def test_a_face_that_leaves_ends_its_readings_and_returns_as_a_new_one():
 
 
 def test_someone_else_in_the_same_place_starts_afresh():
-    other = Portrait(ASTRONAUT.astype("f"), SMALL.skin)
+    other = Drawing(ASTRONAUT.astype("f"), SMALL.skin)
     pairs = zip(frames(66, 17.1), frames(110, 17.1, portrait=other), strict=True)
     readings = push(first if first[1] < 8.5 else second for first, second in pairs)
     assert_measures(readings[:8], 66, from_s=7)

@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 
 from edgevitals import Monitor, SourceError, UsageError, analyze
-from edgevitals.evaluation.scoring import Score, live_errors_bpm
-from edgevitals.reading import Reading
 from tests.videos import assert_measures, frames, push, write_video
 
 FRAME = np.zeros((48, 64, 3), np.uint8)
@@ -162,11 +160,3 @@ def test_a_bad_frame_is_refused_and_does_no_harm(frame, time_s, message):
 def test_any_allowed_shape_is_searched(shape):
     readings = push((np.full(shape, 99, np.uint8), i / 10) for i in range(21))
     assert [r.status for r in readings] == ["no_face"] * 2
-
-
-def test_scoring_counts_right_wrong_and_silent():
-    time_s = np.arange(1200) / 60
-    shown = {9: 150, 10: 75.0, 11: 79.0, 12: 81.0, 13: None}
-    readings = [Reading(time_s=t, status="ok", heart_rate_bpm=rate) for t, rate in shown.items()]
-    score = Score.of(live_errors_bpm(readings, time_s, 50 + time_s + np.sin(2.5 * np.pi * time_s)))
-    assert dataclasses.astuple(score) == pytest.approx((0.5, 0.25, 0.25, 10 / 3), abs=0.1)

@@ -6,11 +6,11 @@ import pytest
 
 from edgevitals import Monitor, UsageError, analyze
 from edgevitals.methods import METHODS
-from edgevitals.synthetic.drawn_face import Portrait, draw_face
+from edgevitals.synthetic.drawn_face import Drawing, draw_face
 from tests.test_faces import ASTRONAUT
 from tests.videos import SMALL, assert_measures, frames, push, rates, write_video
 
-PHOTOGRAPH = {"portrait": Portrait(ASTRONAUT.astype("f"), SMALL.skin), "pulse_depth": 0}
+PHOTOGRAPH = {"portrait": Drawing(ASTRONAUT.astype("f"), SMALL.skin), "pulse_depth": 0}
 
 
 def still(_):

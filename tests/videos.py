@@ -7,14 +7,14 @@ import numpy as np
 
 from edgevitals import Monitor
 from edgevitals.synthetic.drawn_face import draw_face
-from edgevitals.synthetic.video import SyntheticVideo
+from tests.simple_video import SimpleVideo
 
 SMALL = draw_face((192, 176), 84)
 
 
 def video(rate_bpm=72, duration_s=12.1, **options):
     rate = rate_bpm if callable(rate_bpm) else lambda _: rate_bpm
-    return SyntheticVideo(rate, duration_s, **{"portrait": SMALL, **options})
+    return SimpleVideo(rate, duration_s, **{"portrait": SMALL, **options})
 
 
 def frames(*args, **options):

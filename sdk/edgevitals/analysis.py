@@ -5,14 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import closing
 
-import numpy as np
-
 from edgevitals.errors import SourceError, UsageError
 from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis, Reading, Status, ordered
 from edgevitals.session import Session
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats, tukey
 from edgevitals.sources import SourceLike, find_source
+from edgevitals.vitals.stitching import Stitcher
 
 # Fewer rates than this cannot speak for the whole clip.
 MIN_COVERAGE = 0.1
@@ -42,13 +40,13 @@ def analyze_session(
             "`edgevitals run` or Monitor."
         )
     readings: list[Reading] = []
-    waveforms: defaultdict[int | None, _Stitcher] = defaultdict(_Stitcher)
+    waveforms: defaultdict[int | None, Stitcher] = defaultdict(Stitcher)
     with closing(session.measurements()) as measurements:
         for measurement in measurements:
             reading = measurement.reading
             readings.append(reading)
-            if measurement.waveform is not None:
-                waveforms[reading.face_id].add(measurement.first_tick, measurement.waveform)
+            if (window := measurement.waveform) is not None:
+                waveforms[reading.face_id].add(measurement.first_tick, window)
             on_reading(reading)
     if session.shortfall:
         raise SourceError(session.shortfall)
@@ -82,26 +80,3 @@ def analyze_session(
         waveform_time_s=time_s,
         readings=tuple(readings),
     )
-
-
-class _Stitcher:
-    """Joins overlapping windows, fading each in and out so that no seam shows."""
-
-    def __init__(self) -> None:
-        self._first_tick: int | None = None
-        self._sums = np.zeros((2, 0))
-
-    def add(self, first_tick: int, waveform: Floats) -> None:
-        if self._first_tick is None:
-            self._first_tick = first_tick
-        start = first_tick - self._first_tick
-        end = start + len(waveform)
-        if end > self._sums.shape[1]:
-            self._sums = np.pad(self._sums, ((0, 0), (0, end)))
-        fade = tukey(len(waveform), 1)
-        self._sums[:, start:end] += fade * waveform, fade
-
-    def result(self) -> tuple[Floats, Floats]:
-        (ticks,) = np.nonzero(self._sums[1])
-        time_s = (ticks + (self._first_tick or 0)) / SAMPLE_RATE_HZ
-        return time_s, self._sums[0, ticks] / self._sums[1, ticks]

@@ -11,3 +11,7 @@ class SourceError(EdgeVitalsError):
 
 class UsageError(EdgeVitalsError, ValueError):
     """An argument or a pushed frame is not acceptable."""
+
+
+class NeedsColourError(UsageError):
+    """A method that works only in colour was given grey video."""

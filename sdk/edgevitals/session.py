@@ -31,7 +31,7 @@ class Session:
                 try:
                     measurements = pipeline.push(frame)
                 except UsageError as error:
-                    raise UsageError(f"{self.source.name}: {error}") from None
+                    raise type(error)(f"{self.source.name}: {error}") from None
                 # The last frame lasts as long as the others.
                 count = pipeline.frame_count
                 self.duration_s = pipeline.elapsed_s * count / max(count - 1, 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgevitals.errors import UsageError
+from edgevitals.errors import NeedsColourError
 from edgevitals.face.traces import Traces, Window
 from edgevitals.face.track import Track
 from edgevitals.methods import METHODS
@@ -25,11 +25,27 @@ MIN_FRAME_RATE_HZ = 6.7
 
 @dataclass(frozen=True)
 class Measurement:
-    """A reading, with the waveform that it was taken from if there was one."""
+    """A reading, with what it was taken from if there was anything."""
 
     reading: Reading
-    waveform: Floats | None = None  # at SAMPLE_RATE_HZ, with a spread of 1
+    estimate: Estimate | None = None  # shown or not
+    views: Floats | None = None  # the method's waveforms
     first_tick: int = 0
+
+    @property
+    def waveform(self) -> Floats | None:
+        """From just under the rate, to lose drift, to the third harmonic, for a beat's shape."""
+        hz = (self.reading.heart_rate_bpm or 60) / 60
+        return self.filtered(0.6 * hz, max(3.2 * hz, 4))
+
+    def filtered(self, low_hz: float, high_hz: float) -> Floats | None:
+        """The views blended into one waveform at ``SAMPLE_RATE_HZ``, with a spread of 1."""
+        if self.views is None or self.estimate is None:
+            return None
+        views = band_pass(self.views, low_hz, high_hz)
+        blended = views / (views.std(axis=0) + 1e-12) @ self.estimate.view_weights
+        waveform: Floats = blended / (blended.std() + 1e-12)
+        return waveform
 
 
 class Subject:
@@ -42,7 +58,7 @@ class Subject:
 
     def measure(self, time_s: float, track: Track, hints: set[Hint]) -> Measurement:
         window = self.traces.window()
-        estimate = waveform = interference = None
+        estimate = views = interference = None
         is_warm = self.traces.age_s >= min(WARM_UP_S, self._window_s) - _SLACK_S
         if window is not None:
             self._check_colour(window)
@@ -54,7 +70,6 @@ class Subject:
                 window.duration_s,
                 is_first_window=self.traces.age_s < self._window_s + _SLACK_S,
             )
-            waveform = _blend(views, estimate)
         else:
             self._tracker = RateTracker()
         if window is not None:
@@ -77,7 +92,7 @@ class Subject:
             heart_rate_bpm=rate_bpm,
             heart_rate_confidence=confidence,
         )
-        return Measurement(reading, waveform, window.first_tick if window else 0)
+        return Measurement(reading, estimate, views, window.first_tick if window else 0)
 
     def _is_usable(self, window: Window) -> bool:
         return window.frame_rate_hz >= MIN_FRAME_RATE_HZ and not self.traces.is_frozen
@@ -87,16 +102,7 @@ class Subject:
         is_exposed = 0.002 < np.median(window.skin_levels) < 0.95
         if METHODS[self._method].needs_colour and window.is_grey and is_exposed:
             choices = ", ".join(name for name, m in METHODS.items() if not m.needs_colour)
-            raise UsageError(
+            raise NeedsColourError(
                 f"method {self._method!r} needs colour, and this video is grey. "
                 f"Use one of {choices}."
             )
-
-
-def _blend(views: Floats, estimate: Estimate) -> Floats:
-    # Up to the third harmonic, for the shape of a beat; from just under the rate, to lose drift.
-    hz = estimate.rate_bpm / 60 if estimate.confidence >= MIN_CONFIDENCE else 1.0
-    filtered = band_pass(views, 0.6 * hz, max(3.2 * hz, 4))
-    blended = filtered / (filtered.std(axis=0) + 1e-12) @ estimate.view_weights
-    waveform: Floats = blended / (blended.std() + 1e-12)
-    return waveform

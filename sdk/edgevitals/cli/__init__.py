@@ -9,7 +9,7 @@ import cv2
 import typer
 
 from edgevitals import __version__
-from edgevitals.cli import analyze, demo, doctor, run
+from edgevitals.cli import analyze, demo, doctor, evaluate, run, synth
 from edgevitals.cli.common import report_error
 from edgevitals.errors import EdgeVitalsError
 
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(analyze.analyze)
+app.command()(evaluate.evaluate)
+app.command()(synth.synth)
 app.command()(demo.demo)
 app.command()(doctor.doctor)
 

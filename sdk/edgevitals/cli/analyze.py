@@ -11,15 +11,19 @@ from edgevitals.cli.common import (
     FpsOption,
     JsonOption,
     MethodOption,
+    OverwriteReportOption,
+    ReportOption,
     print_json,
     report_error,
 )
 from edgevitals.errors import EdgeVitalsError
-from edgevitals.outputs.terminal import ADVICE, STATUS_WORDS, plain_console, progress_bar
+from edgevitals.evaluation.reports import check_report
+from edgevitals.outputs.terminal import analysis_line, plain_console, progress_bar
 from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis
 from edgevitals.session import Session
 from edgevitals.sources import find_source
+from edgevitals.sources.stream import without_secrets
 
 
 def analyze(
@@ -27,11 +31,16 @@ def analyze(
     method: MethodOption = "auto",
     backend: BackendOption = "auto",
     fps: FpsOption = None,
+    report: ReportOption = None,
+    overwrite: OverwriteReportOption = False,
     json: JsonOption = False,
 ) -> None:
     """Give one heart rate for each whole recording."""
     settings = Settings(method, backend)
-    has_failed = False
+    if report:
+        check_report(report, overwrite)
+    results: list[Analysis] = []
+    failures: dict[str, str] = {}
     for video in videos:
         try:
             session = Session(find_source(video, fps), settings)
@@ -39,26 +48,19 @@ def analyze(
                 result = analyze_session(session, advance)
         except EdgeVitalsError as error:
             report_error(error)
-            has_failed = True
+            failures[without_secrets(video) if "://" in video else video] = str(error)
             continue
+        if report:
+            results.append(result)
         if json:
             print_json(result.to_dict())
         else:
-            plain_console().print(_summary(result))
-    if has_failed:
+            plain_console().print(
+                Text(f"{result.source} ({result.duration_s:.1f} s): ") + analysis_line(result)
+            )
+    if report and results:
+        from edgevitals.evaluation.reports.recording import write_report
+
+        write_report(report, results, failures)
+    if failures:
         raise typer.Exit(1)
-
-
-def _summary(result: Analysis) -> Text:
-    line = Text(f"{result.source} ({result.duration_s:.1f} s): ")
-    if result.heart_rate_bpm is None:
-        line.append(STATUS_WORDS[result.status], "yellow")
-    else:
-        line.append(f"{result.heart_rate_bpm:.1f} bpm", "bold green")
-        line.append(
-            f", confidence {result.heart_rate_confidence:.0%}, "
-            f"with a rate in {result.coverage:.0%} of seconds"
-        )
-    if result.hints:
-        line.append(f" ({', '.join(ADVICE[hint] for hint in result.hints)})", "cyan")
-    return line

@@ -2,11 +2,13 @@
 
 import re
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from edgevitals.backends import BACKENDS
+from edgevitals.errors import UsageError
 from edgevitals.methods import METHODS
 from edgevitals.outputs.files import json_line
 
@@ -24,6 +26,13 @@ FpsOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print JSON Lines, and nothing else, on standard output.")
 ]
+JobsOption = Annotated[int, typer.Option("--jobs", metavar="N", help="Clips to work on at once.")]
+ReportOption = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a page of plots.")
+]
+OverwriteReportOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a report that exists.")
+]
 
 _FLAGS = {
     "method": "--method",
@@ -31,7 +40,13 @@ _FLAGS = {
     "window_s": "--window",
     "max_faces": "--max-faces",
     "fps": "--fps",
+    "seed": "--seed",
 }
+
+
+def check_jobs(jobs: int) -> None:
+    if jobs < 1:
+        raise UsageError(f"--jobs is {jobs}; it must be 1 or more.")
 
 
 def print_json(values: dict[str, Any]) -> None:

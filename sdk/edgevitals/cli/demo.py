@@ -1,8 +1,9 @@
 """``edgevitals demo``"""
 
-import math
 import statistics
+from typing import Any
 
+import numpy as np
 import typer
 from rich.text import Text
 
@@ -10,30 +11,41 @@ from edgevitals.cli.common import JsonOption, MethodOption, print_json, report_e
 from edgevitals.outputs.terminal import plain_console, reading_line
 from edgevitals.pipeline import Settings
 from edgevitals.session import Session
-from edgevitals.synthetic.video import SyntheticVideo
+from edgevitals.sources.arrays import Arrays
+from edgevitals.synthetic import Synthesizer
 from edgevitals.vitals.rate import TOLERANCE_BPM
 
-DURATION_S = 24.5
-
-
-def _rate_bpm(time_s: float) -> float:
-    return 72 + 6 * math.tanh((time_s - 13) / 6)
+SCENE: dict[str, Any] = {
+    "duration_s": 24.5,
+    "width_px": 320,
+    "height_px": 240,
+    "face_px": 120,
+    "skin_tone": 2,
+    "heart_rate_bpm": 72,
+    "heart_rate_drift": 0.06,
+    "breathing_rate_bpm": 14,
+    "codec": "lossless",
+}
 
 
 def demo(method: MethodOption = "auto", json: JsonOption = False) -> None:
     """Measure a drawn face whose pulse is known, and show the truth beside each reading."""
     settings = Settings(method)
     console = plain_console(stderr=json)
-    console.print("A drawn face, with sway, sensor noise and a pulse too faint to see.\n")
+    console.print(
+        "A drawn face, with fidgets, blinks, sensor noise and a pulse too faint to see.\n"
+    )
     if not json:
         console.print("true rate    time  measured", style="bold")
     errors_bpm = []
-    for measurement in Session(SyntheticVideo(_rate_bpm, DURATION_S), settings).measurements():
+    clip = Synthesizer().clip(0, plain=True, **SCENE)
+    beats_s = clip.truth.beat_times_s
+    for measurement in Session(Arrays("the drawn face", lambda: clip), settings).measurements():
         reading = measurement.reading
         # A reading is the rate over its window, so the truth is too.
-        start_s = max(reading.time_s - settings.window_s, 0)
-        moments_s = (start_s + (reading.time_s - start_s) * i / 100 for i in range(101))
-        true_bpm = round(statistics.fmean(map(_rate_bpm, moments_s)), 1)
+        start_s = reading.time_s - settings.window_s
+        is_inside = (beats_s[1:] > start_s) & (beats_s[:-1] < reading.time_s)
+        true_bpm = round(60 / float(np.diff(beats_s)[is_inside].mean()), 1)
         if reading.heart_rate_bpm is not None:
             errors_bpm.append(abs(reading.heart_rate_bpm - true_bpm))
         if json:

@@ -6,11 +6,18 @@ from contextlib import closing, contextmanager
 import numpy as np
 from rich.console import Console, Group
 from rich.live import Live
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
 from rich.table import Column
 from rich.text import Text
 
-from edgevitals.reading import Hint, Reading, Status
+from edgevitals.reading import Analysis, Hint, Reading, Status
 from edgevitals.session import Session
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
 from edgevitals.subject import Measurement
@@ -56,11 +63,39 @@ def reading_line(measurement: Measurement, console: Console, with_face_id: bool 
     else:
         line.append(f"{reading.heart_rate_bpm:5.1f} bpm", "bold green")
         line.append(f"  confidence {reading.heart_rate_confidence:4.0%}  ")
-        if measurement.waveform is not None:
-            line.append(sparkline(measurement.waveform, console.encoding.startswith("utf")), "red")
+        if (waveform := measurement.waveform) is not None:
+            line.append(sparkline(waveform, console.encoding.startswith("utf")), "red")
     if reading.hints:
         line.append("  " + ", ".join(ADVICE[hint] for hint in reading.hints), "cyan")
     return line
+
+
+def analysis_line(result: Analysis) -> Text:
+    line = Text()
+    if result.heart_rate_bpm is None:
+        line.append(STATUS_WORDS[result.status], "yellow")
+    else:
+        line.append(f"{result.heart_rate_bpm:.1f} bpm", "bold green")
+        line.append(
+            f", confidence {result.heart_rate_confidence:.0%}, "
+            f"with a rate in {result.coverage:.0%} of seconds"
+        )
+    if result.hints:
+        line.append(f" ({', '.join(ADVICE[hint] for hint in result.hints)})", "cyan")
+    return line
+
+
+@contextmanager
+def counting_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, gone when it ends. Call the function with how many of how many."""
+    console = plain_console(stderr=True)
+    if not console.is_terminal:
+        yield lambda done, total: None
+        return
+    columns = (TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(description, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
 @contextmanager

@@ -13,14 +13,14 @@ _HAIR, _WALL, _SHIRT = (38, 48, 66), (176, 168, 150), (120, 84, 52)
 
 
 @dataclass(frozen=True)
-class Portrait:
+class Drawing:
     pixels: Pixels  # (height, width, BGR), with white at 255
     skin: Pixels  # (height, width): how much of each pixel is skin, from 0 to 1
 
 
 def draw_face(
     size: tuple[int, int] = (320, 240), face_px: float = 110, skin_bgr: Colour = SKIN_BGR
-) -> Portrait:
+) -> Drawing:
     """A head and shoulders in the middle of a picture of this width and height."""
     width, height = size
     # In face widths from the middle of the face.
@@ -65,4 +65,4 @@ def draw_face(
     red, green, blue = skin_bgr[::-1]
     paint((0, 0.385), (0.17, 0.055), (0.75 * blue, 0.62 * green, 0.82 * red), softness=0.02)
     paint((0, 0.378), (0.165, 0.008), (0.35 * blue, 0.3 * green, 0.45 * red))
-    return Portrait(pixels, skin)
+    return Drawing(pixels, skin)

@@ -1,16 +1,14 @@
-"""A portrait brought to life, as a source of frames."""
+"""The simplest video with a pulse. It shares no model with edgevitals.synthetic."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from threading import Event
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals.sources.base import Frame, Frames, Source, image_from_array
-from edgevitals.synthetic.drawn_face import Portrait, draw_face
+from edgevitals.synthetic.drawn_face import Drawing, draw_face
 
 # How strongly blood absorbs each colour, relative to green (de Haan and van Leest, 2014).
 PULSE_BGR = np.array([0.69, 1.0, 0.43], np.float32)
@@ -21,20 +19,19 @@ def gentle_sway(time_s: float) -> tuple[float, float]:
 
 
 @dataclass
-class SyntheticVideo(Source):
+class SimpleVideo:
     """Everything that varies is a function of time in seconds."""
 
     rate_bpm: Callable[[float], float]
     duration_s: float = 20.0
     fps: float = 30.0
-    portrait: Portrait = field(default_factory=draw_face)
+    portrait: Drawing = field(default_factory=draw_face)
     pulse_depth: float = 0.003  # of green; a real face's is 0.001 to 0.005
     harmonic: float = 0.3
     shift_px: Callable[[float], tuple[float, float]] = gentle_sway
     light: Callable[[float], float] = lambda _: 1.0
     noise: float = 2.0  # in levels of 255
     seed: int = 0
-    name: str = "the drawn face"
 
     def arrays(self) -> Iterator[tuple[NDArray[np.uint8], float]]:
         """Each BGR frame, with its time."""
@@ -57,8 +54,3 @@ class SyntheticVideo(Source):
             top, left = rng.integers(height), rng.integers(width)
             noisy = moved + grain[top : top + height, left : left + width]
             yield np.rint(noisy).clip(0, 255).astype(np.uint8), time_s
-
-    def frames(self, stop: Event) -> Frames:
-        self.expected_duration_s = self.duration_s
-        for pixels, time_s in self.arrays():
-            yield Frame(image_from_array(pixels), time_s)

@@ -1,0 +1,25 @@
+"""COHFACE: <person>/<0 to 3>/data.avi beside data.hdf5."""
+
+import numpy as np
+
+from edgevitals.evaluation.layouts.base import Clip, Folder, Found
+from edgevitals.evaluation.layouts.matrices import open_matrices, series
+from edgevitals.evaluation.reference import Reference
+
+RATE_HZ = 256
+
+
+class CohfaceClip(Clip):
+    def reference(self, frame_count: int | None) -> Reference:
+        path = self.reference_path
+        ppg = series(path, "pulse")
+        with open_matrices(path, "time") as matrices:
+            time_s = np.ravel(matrices.get("time", np.arange(len(ppg)) / RATE_HZ)).astype(float)
+        return Reference(path, ppg, time_s - time_s[:1])
+
+
+def find(folder: Folder) -> Found:
+    if reference := folder.get("data.hdf5"):
+        person, tags = folder.path.parent.name, {"recording": folder.path.name}
+        for video in folder.videos("data"):
+            yield CohfaceClip(video=video, reference_path=reference, person=person, tags=tags)

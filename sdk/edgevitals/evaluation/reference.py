@@ -1,0 +1,72 @@
+"""A contact sensor's waveform, brought onto the video's clock."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from edgevitals.errors import SourceError
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats
+
+SLOWEST_HZ = 7
+LONGEST_GAP_S = 0.5
+# A sensor that has come off repeats one value.
+LONGEST_FLAT_S = 2.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    path: Path
+    ppg: Floats
+    time_s: Floats | None = None  # from the first frame; None if sample i belongs to frame i
+
+    def on_ticks(self, frame_times_s: Floats) -> tuple[Floats, Floats]:
+        """The waveform at ``SAMPLE_RATE_HZ`` over the video, and 1 where it is really known."""
+        time_s, ppg = self._samples(frame_times_s)
+        ticks_s = np.arange(round(frame_times_s[-1] * SAMPLE_RATE_HZ) + 1) / SAMPLE_RATE_HZ
+        if time_s[0] > ticks_s[-1] or time_s[-1] < 0:
+            raise SourceError(
+                f"{self.path} runs from {time_s[0]:.6g} to {time_s[-1]:.6g} s, outside its video. "
+                "Its times must count seconds from the first frame."
+            )
+        # A faster sensor is averaged over each step, so that mains hum cannot fold into the band.
+        count = max(round(len(time_s) / np.ptp(time_s) / SAMPLE_RATE_HZ), 1)
+        offsets_s = ((np.arange(min(count, 40)) + 0.5) / min(count, 40) - 0.5) / SAMPLE_RATE_HZ
+        even = np.interp(ticks_s[:, None] + offsets_s, time_s, ppg).mean(axis=1)
+
+        changes_s = time_s[np.r_[True, np.diff(ppg) != 0]]
+        is_known = _gaps_s(time_s, ticks_s) <= LONGEST_GAP_S
+        is_known &= _gaps_s(changes_s, ticks_s) <= LONGEST_FLAT_S
+        return even, is_known.astype(float)
+
+    def _samples(self, frame_times_s: Floats) -> tuple[Floats, Floats]:
+        time_s = frame_times_s[: len(self.ppg)] if self.time_s is None else self.time_s
+        if self.time_s is not None and len(time_s) != len(self.ppg):
+            raise SourceError(f"{self.path} has {len(time_s)} times for {len(self.ppg)} values.")
+        ppg = self.ppg[: len(time_s)]
+        is_number = np.isfinite(time_s + ppg)
+        time_s, ppg = time_s[is_number], ppg[is_number]
+        if len(ppg) < 2 or np.ptp(ppg) == 0:
+            raise SourceError(f"{self.path} holds no pulse: its waveform is flat or missing.")
+        steps_s = np.diff(time_s)
+        if steps_s.min() < -1 and steps_s.max() > 0:
+            raise SourceError(
+                f"{self.path}: time goes back after {time_s[steps_s.argmin()]:.6g} s. "
+                "Keep one recording to a file, in order of time."
+            )
+        # Sensors deliver in bursts, so several samples may share a time.
+        time_s, group = np.unique(time_s, return_inverse=True)
+        step_s = np.median(np.diff(time_s)) if len(time_s) > 1 else np.inf
+        if step_s > 1 / SLOWEST_HZ:
+            raise SourceError(
+                f"{self.path} has a sample every {step_s:.4g} s, too few for a pulse. Its times "
+                "must be in seconds, with their decimals."
+            )
+        return time_s, np.bincount(group, ppg) / np.bincount(group)
+
+
+def _gaps_s(events_s: Floats, ticks_s: Floats) -> Floats:
+    """How far apart the events on either side of each tick are."""
+    bounds_s = np.r_[min(ticks_s[0], events_s[0]), events_s, max(ticks_s[-1], events_s[-1])]
+    gaps_s: Floats = np.diff(bounds_s)[np.searchsorted(events_s, ticks_s)]
+    return gaps_s

@@ -1,0 +1,28 @@
+"""One waveform for a whole clip, from those of its windows."""
+
+import numpy as np
+
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats, tukey
+
+
+class Stitcher:
+    """Joins overlapping windows, fading each in and out so that no seam shows."""
+
+    def __init__(self) -> None:
+        self._first_tick: int | None = None
+        self._sums = np.zeros((2, 0))
+
+    def add(self, first_tick: int, waveform: Floats) -> None:
+        if self._first_tick is None:
+            self._first_tick = first_tick
+        start = first_tick - self._first_tick
+        end = start + len(waveform)
+        if end > self._sums.shape[1]:
+            self._sums = np.pad(self._sums, ((0, 0), (0, end)))
+        fade = tukey(len(waveform), 1)
+        self._sums[:, start:end] += fade * waveform, fade
+
+    def result(self) -> tuple[Floats, Floats]:
+        (ticks,) = np.nonzero(self._sums[1])
+        time_s = (ticks + (self._first_tick or 0)) / SAMPLE_RATE_HZ
+        return time_s, self._sums[0, ticks] / self._sums[1, ticks]
