@@ -22,7 +22,7 @@ from edgevitals.evaluation.layouts import find_clips
 from edgevitals.evaluation.layouts.base import Clip
 from edgevitals.evaluation.scoring import peak_rate_bpm
 from edgevitals.face.networks import FaceNetworks
-from edgevitals.face.traces import Traces
+from edgevitals.face.traces import Traces, Window
 from edgevitals.face.tracker import FaceTracker
 from edgevitals.methods import METHODS
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
@@ -48,7 +48,7 @@ class Survey:
 def survey(clip: Clip) -> Survey:
     tracker, traces = FaceTracker(FaceNetworks(find_backend("auto")), 1), Traces(10)
     times_s: list[float] = []
-    windows, width_px = [], 0.0
+    windows, width_px = list[Window](), 0.0
     for frame in clip.source().frames(Event()):
         times_s.append(frame.time_s)
         for sample in tracker.update(frame.image, frame.time_s - times_s[0]).values():
@@ -83,7 +83,7 @@ def survey_twin(data: Path, stem: Path, number: int, twin: dict[str, Any]) -> Su
         seated = {"motion": "still", "light": "steady", "background": "cluttered", "mask": "none"}
         plain = {"spectrum": "colour", "lost_share": 0, "duration_s": TWIN_S}
         maker = Synthesizer(data / "faces", data / "pulse")
-        maker.clip(number, **seated, **plain, **twin).write(stem, overwrite=True)
+        maker.clip(number, **(twin | seated | plain)).write(stem, overwrite=True)
     return survey(next(c for c in find_clips(stem.parent).clips if c.video.stem == stem.name))
 
 
@@ -97,8 +97,11 @@ def in_parallel(jobs: list[Job[Survey]]) -> list[Survey]:
 def noise_in(surveys: list[Survey], low_bpm: float, high_bpm: float) -> Floats:
     """By (clip, view)."""
     is_inside = (low_bpm <= RATES_BPM) & (high_bpm > RATES_BPM)
-    parts = [np.ma.masked_invalid(s.noise[:, is_inside].reshape(-1, len(VIEWS))) for s in surveys]
-    return np.array([np.ma.median(part, axis=0).filled(np.nan) for part in parts])
+    parts = [s.noise[:, is_inside].reshape(-1, len(VIEWS)) for s in surveys]
+    known = [part[np.isfinite(part[:, 0])] for part in parts]
+    return np.array(
+        [np.median(k, axis=0) if len(k) else np.full(len(VIEWS), np.nan) for k in known]
+    )
 
 
 def table_row(group: str, kind: str, surveys: list[Survey]) -> str:
@@ -125,7 +128,14 @@ def draw(groups: dict[str, dict[str, list[Survey]]], path: str) -> None:
                     edges[1:] / 1.15, noise[..., view], color=colour, alpha=0.5, lw=1
                 )
                 lines[0].set_label(kind)
-                axes.plot(rates_bpm, pulses[:, view], "o", color=colour, markersize=4)
+                axes.plot(
+                    rates_bpm,
+                    pulses[:, view],
+                    "o",
+                    color=colour,
+                    markersize=4,
+                    zorder=3 + (kind == "real"),
+                )
                 axes.set_xticks([20, 40, 80, 160, 320], ["20", "40", "80", "160", "320"])
                 axes.minorticks_off()
     for row, name in zip(grid, VIEWS, strict=True):

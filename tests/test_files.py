@@ -139,6 +139,21 @@ def test_damage_is_skipped_with_one_warning(tmp_path, caplog, damage):
     assert caplog.messages == [f"{path} is damaged or cut short; the rest is measured."]
 
 
+def test_a_matroska_file_cut_short_gets_the_same_warning(tmp_path, caplog):
+    path = write_video(tmp_path / "cut.mkv", frames(duration_s=18))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    assert_measures(list(Monitor(path)), 72)
+    assert caplog.messages == [f"{path} is damaged or cut short; the rest is measured."]
+
+
+def test_wide_pixels_are_made_square(tmp_path):
+    narrow = ((cv2.resize(f, (96, 176), interpolation=cv2.INTER_AREA), t) for f, t in frames())
+    options = {"crf": "10", "preset": "ultrafast", "x264-params": "sar=2/1"}
+    readings = list(Monitor(write_video(tmp_path / "anamorphic.ts", narrow, options=options)))
+    assert readings[0].box[2] == pytest.approx(84, rel=0.15)
+    assert_measures(readings, 72)
+
+
 def silence(path):
     with wave.open(str(path), "wb") as sound:
         sound.setparams((1, 2, 8000, 0, "NONE", ""))

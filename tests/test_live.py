@@ -203,11 +203,12 @@ def test_controls_that_are_manual_or_absent_are_left_alone():
 
 
 @contextmanager
-def serving(body):
+def serving(body, has_length=True):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
+            if has_length:
+                self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             with suppress(OSError):
                 self.wfile.write(body)
@@ -221,8 +222,15 @@ def serving(body):
         server.shutdown()
 
 
-def test_a_file_on_a_server_loses_no_frame(tmp_path):
-    path = write_video(tmp_path / "clip.mp4", frames(), container_options={"movflags": "faststart"})
+def test_a_live_stream_that_ends_is_an_error(tmp_path):
+    body = write_video(tmp_path / "live.ts", frames(duration_s=2)).read_bytes()
+    with serving(body, has_length=False) as address, pytest.raises(SourceError, match="stopped"):
+        list(Monitor(address))
+
+
+@pytest.mark.parametrize(("name", "flags"), [("a.mp4", {"movflags": "faststart"}), ("a.ts", {})])
+def test_a_file_on_a_server_loses_no_frame(tmp_path, name, flags):
+    path = write_video(tmp_path / name, frames(), container_options=flags)
     with serving(path.read_bytes()) as address:
         monitor = Monitor(address)
         assert list(monitor) == list(Monitor(path))

@@ -102,6 +102,14 @@ def test_spectra_give_amplitudes_and_the_floor_gives_the_noise():
         assert_allclose(floor[130:250], expected[130:250], rtol=0.25)
 
 
+def test_a_clear_rhythm_far_too_faint_for_blood_is_no_evidence():
+    wave = (PULSE + np.random.default_rng(0).normal(0, 0.3, 300))[:, None]
+    faint, usual = (
+        weigh(size * wave, ~NONE * 1.0, CLEAR).log_ratios.max() for size in (1e-5, 1e-3)
+    )
+    assert faint < 0 < 10 < usual
+
+
 def test_half_an_hour_of_noise_gives_no_rate():
     rng = np.random.default_rng(0)
     for memory in [0, 0.6, 0.9, 0.99] * 4:

@@ -1,11 +1,13 @@
 """Real recordings. These skip without the data."""
 
-import numpy as np
+import itertools
+
+import av
 import pytest
 
 from edgevitals import Monitor, SourceError, analyze
-from edgevitals.evaluation.scoring import Score, live_errors_bpm
-from tests.videos import rates
+from tests.commands import edgevitals, objects
+from tests.videos import push, rates
 
 
 @pytest.mark.parametrize(
@@ -19,15 +21,20 @@ def test_reference_clips(data, name, contact_bpm):
 
 
 def test_ubfc(data):
-    errors_bpm = []
-    for folder in sorted((data / "ubfc").iterdir()):
-        result = analyze(folder / "vid.mp4")
-        ppg = np.loadtxt(folder / "ground_truth.txt")[0]
-        time_s = np.linspace(0, result.duration_s, len(ppg), endpoint=False)
-        errors_bpm.append(live_errors_bpm(result.readings, time_s, ppg))
-    score = Score.of(np.concatenate(errors_bpm))
-    assert score.right >= 0.8
-    assert score.wrong <= 0.05
+    (score,) = objects(edgevitals("evaluate", data / "ubfc", "--json").stdout)
+    assert (score["clips"], score["people"], score["failed"], score["video"]) == (8, 8, 0, "real")
+    assert score["right"] >= 0.8
+    assert score["wrong"] <= 0.05
+
+
+@pytest.mark.parametrize("first", [0, 1, 2])
+def test_every_third_frame_of_compressed_video_gives_no_wrong_rate(data, first):
+    # The codec's pattern of four frames then folds down to 150 bpm.
+    with av.open(str(data / "reference" / "seated_b_clean.mp4")) as container:
+        kept = itertools.islice(container.decode(video=0), first, None, 3)
+        shown = rates(push((frame.to_ndarray(format="bgr24"), frame.time) for frame in kept))
+    assert shown
+    assert shown == pytest.approx([70.9] * len(shown), abs=5)
 
 
 @pytest.mark.parametrize(

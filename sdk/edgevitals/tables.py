@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     # Numbers and column names are ASCII in every code page, so a title may be garbled harmlessly.
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
+    if "\0" in text or data.startswith(b"PK\3\4"):
         raise SourceError(f"{path} is not text. If it is a spreadsheet, save it as CSV.")
     if not text.strip():
         raise SourceError(f"{path} is empty.")

@@ -1,5 +1,6 @@
 """Viewing a decoded frame's planes where they lie."""
 
+import math
 import re
 from typing import Any, Literal
 
@@ -7,7 +8,7 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals._kernels import Image
+from edgevitals._kernels import MAX_SIDE, Image
 from edgevitals.sources.base import check_frame_size
 
 _PLANAR = re.compile(r"(yuvj?4(?:20|22|40|44)p|gbrp|gray)(?:(9|10|12|14|16)le)?")
@@ -16,10 +17,12 @@ _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {1: "bt709", 9: "bt2
 _FULL_RANGE = 2
 
 
-def image_from_decoded(frame: av.VideoFrame) -> Image:
-    """The upright picture. Only an unusual pixel format is converted, and so copied."""
+def image_from_decoded(frame: av.VideoFrame, pixel_aspect: float = 1) -> Image:
+    """The upright picture. Only an unusual pixel format or shape is converted, and so copied."""
     check_frame_size(frame.width, frame.height)
     quarter_turns = round(frame.rotation / 90) % 4
+    if 0.2 < abs(math.log(pixel_aspect)) < 1.5:  # the face models bear less than this
+        frame = frame.reformat(width=min(2 * math.ceil(frame.width * pixel_aspect / 2), MAX_SIDE))
     name = frame.format.name
     planar = _PLANAR.fullmatch(name)
     if planar is None and name not in ("bgr24", "nv12"):

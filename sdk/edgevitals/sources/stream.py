@@ -43,15 +43,17 @@ class Stream(Source):
     def _capture(self) -> Frames:
         with self._open() as container:
             # A video with an end is a file on a server: it waits for us, so nothing is dropped.
-            self.is_live = not container.duration
+            self.is_live = not (container.duration or container.size > 0)
             if container.duration:
                 self.expected_duration_s = container.duration / av.time_base
             decoder = Decoder(container, self.name, self._fps)
             # Motion JPEG over HTTP carries no times, so arrival is the best clock there is.
             on_arrival = container.format.name == "mpjpeg" and self._fps is None
             yield from decoder.frames(time.monotonic if on_arrival else None)
-        if decoder.read_error:
-            raise SourceError(f"{self.name} stopped sending video ({decoder.read_error}).")
+        if decoder.read_error or self.is_live:
+            has_stalled = isinstance(decoder.read_error, av.ExitError)
+            fault = f"sent nothing for {TIMEOUT_S:g} s" if has_stalled else "stopped sending video"
+            raise SourceError(f"{self.name} {fault}. Check its connection.")
 
     def _open(self) -> InputContainer:
         try:

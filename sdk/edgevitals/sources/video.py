@@ -43,7 +43,10 @@ class VideoFile(Source):
         with container:
             if container.duration:
                 self.expected_duration_s = container.duration / av.time_base
-            yield from Decoder(container, self.name, self._fps).frames()
+            decoder = Decoder(container, self.name, self._fps)
+            yield from decoder.frames()
+            if decoder.read_error or decoder.is_cut_short:
+                decoder.warn_of_damage()
 
 
 class Decoder:
@@ -61,7 +64,23 @@ class Decoder:
         self._fps = fps
         self._picture_count = 0
         self._has_warned = False
-        self.read_error: str | None = None
+        self._last_s: float | None = None
+        self.read_error: av.FFmpegError | OSError | None = None
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the pictures ended well before the header says that they do."""
+        stream, container = self._stream, self._container
+        if stream.duration and stream.time_base:
+            promised_s = float(stream.duration * stream.time_base)
+        else:  # the container's length is that of its longest stream
+            promised_s = (container.duration or 0) / av.time_base * (len(container.streams) == 1)
+        return self._last_s is not None and self._last_s < 0.95 * promised_s - 1
+
+    def warn_of_damage(self) -> None:
+        if not self._has_warned:
+            logger.warning("%s is damaged or cut short; the rest is measured.", self._name)
+            self._has_warned = True
 
     def frames(self, clock: Callable[[], float] | None = None) -> Frames:
         """Yield frames with the container's times, or with those of ``clock`` as they arrive."""
@@ -79,14 +98,17 @@ class Decoder:
             if index == 0 and is_untimed and self._fps is None:
                 warn_of_assumed_fps(self._name, nominal_fps)
             try:
-                image = image_from_decoded(picture)
+                image = image_from_decoded(picture, float(self._stream.sample_aspect_ratio or 1))
             except UsageError as error:
                 raise SourceError(f"{self._name}: {error}") from None
             yield Frame(image, time_s)
         if self._picture_count == 0:
+            cure = "Record or copy it again."
+            if "://" in self._name:
+                cure = "Or its server cannot seek: download it, and give the file."
             raise SourceError(
                 f"{self._name} holds no frame that can be decoded: it is only a header, or "
-                "damaged. Record or copy it again."
+                f"damaged. {cure}"
             )
 
     def _pictures(self) -> Iterator[av.VideoFrame]:
@@ -105,11 +127,12 @@ class Decoder:
                     continue
                 picture.time_base = self._stream.time_base  # frames from the final flush lack it
                 self._picture_count += 1
+                if picture.pts is not None:
+                    self._last_s = max(self._last_s or 0, picture.time)
                 yield picture
-            is_damaged |= bool(self.read_error or (packet is not None and packet.is_corrupt))
-            if is_damaged and self._picture_count and not self._has_warned:
-                logger.warning("%s is damaged or cut short; the rest is measured.", self._name)
-                self._has_warned = True
+            is_damaged |= packet is not None and packet.is_corrupt
+            if is_damaged and self._picture_count:
+                self.warn_of_damage()
 
     def _packets(self) -> Iterator["av.Packet[VideoStream] | None"]:
         try:
@@ -118,7 +141,7 @@ class Decoder:
                 if packet.size:
                     yield packet
         except (av.FFmpegError, OSError) as error:
-            self.read_error = error.strerror
+            self.read_error = error
         yield None
 
 

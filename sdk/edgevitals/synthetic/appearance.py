@@ -21,8 +21,8 @@ SKIN_TONES_BGR = as_pixels(
     [(166, 182, 224), (138, 160, 208), (108, 136, 186), (80, 108, 156), (58, 80, 118), (42, 54, 78)]
 )
 PULSE_BY_TONE = (1.0, 0.92, 0.78, 0.6, 0.42, 0.28)
-# How strongly blood absorbs each colour, relative to green (de Haan and van Leest, 2014).
-PULSE_BGR = as_pixels([0.69, 1.0, 0.43])
+# How strongly the pulse shows in each colour. Measured on the real reference clips.
+PULSE_BGR = as_pixels([0.42, 1.0, 0.25])
 # In near-infrared all skin is light, and blood absorbs little.
 INFRARED_SKIN, INFRARED_PULSE = 170, 0.25
 LUMA_BGR = as_pixels([0.114, 0.587, 0.299])

@@ -26,7 +26,8 @@ def encode(frames: Iterable[Stamped], scene: Scene, path: Path) -> None:
     options = {"threads": "1"}
     if scene.codec == "h264":
         codec, layout = "libx264", "yuv420p"
-        options["preset"] = "veryfast"
+        # The usual preset where bits are scarce. Where they are not, it is only slower.
+        options["preset"] = "medium" if scene.bitrate_kbps or scene.quantiser > 20 else "veryfast"
         if scene.bitrate_kbps:
             options["b"] = str(round(1000 * scene.bitrate_kbps))
         else:

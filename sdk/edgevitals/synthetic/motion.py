@@ -47,7 +47,7 @@ def make_tracks(
     ):
         tracks[name] = scale * size * (noise(0.05, 2) + 0.25 * unrest * noise(0.3, 1.7))
     for name in ("twitch_a", "twitch_b"):
-        tracks[name] = scale * 0.002 * unrest * noise(0.15, 1.2)
+        tracks[name] = scale**1.5 * 0.007 * unrest * noise(0.2, 1.9)
     tracks["blink"] = _blinks(rng, time_s)
     tracks["shoulders"] = -rng.uniform(0.003, 0.01) * resp
     # Each breath lifts the head, and each beat rocks it.

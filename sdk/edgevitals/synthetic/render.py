@@ -80,6 +80,9 @@ class _Grain:
             (*shape[:2], 1), np.float32
         )
         field = blurred(field, 0.6)
+        # A camera's denoising leaves coarse blotches of colour.
+        coarse = blurred(rng.standard_normal(shape, np.float32), 2)
+        field += coarse * (0.25 * field.std() / coarse.std())
         self._field = field * np.float32(
             scene.noise_levels / np.sqrt(128 + _DARK_LEVEL) / field.std()
         )

@@ -47,7 +47,8 @@ class Light:
             ).T
 
         # No lamp or sensor is quite steady.
-        logs = 0.0015 * noise(0.05, 1) + 0.0006 * noise(0.05, 0.8, 3) + rng.normal(0, 0.03, 3)
+        logs = scale * (0.006 * noise(0.2, 2) + 0.0018 * noise(0.2, 1.7, 3))
+        logs += rng.normal(0, 0.03, 3)
         if scene.light == "drifting":
             logs += scale * (0.08 * noise(0.06, 2) + 0.01 * noise(0.04, 2, 3))
         elif scene.light == "flickering":

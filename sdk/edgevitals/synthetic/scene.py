@@ -83,7 +83,7 @@ _FIELDS = {each.name: each for each in fields(Scene)}
 
 # Good conditions. The person and their physiology are still drawn.
 PLAIN: dict[str, Any] = {
-    "pulse_depth": 0.003,
+    "pulse_depth": 0.0022,
     "mask": "none",
     "motion": "still",
     "motion_scale": 1.0,
@@ -164,7 +164,7 @@ def draw_scene(
         rng.uniform(0.015, 0.06) * 60_000 / heart_rate_bpm if heart_rate_bpm else 0 * rng.random(),
     )
     put("breathing_rate_bpm", spread(5, 40) * is_alive)
-    put("pulse_depth", spread(0.0012, 0.006))
+    put("pulse_depth", spread(0.001, 0.005))
     put("waveforms", "recorded" if rng.random() < 0.75 and has_recordings else "modelled")
 
     put("skin_tone", rng.integers(1, 7))
@@ -173,7 +173,7 @@ def draw_scene(
     put("rhythm_bpm", spread(40, 150))
     put("background", pick(plain=3, cluttered=5, moving=2))
     put("light", pick(steady=5, drifting=2, flickering=1, passing=1, exposure_steps=1))
-    put("light_scale", spread(0.3, 2))
+    put("light_scale", spread(0.3, 3))
     put("brightness", rng.triangular(0.35, 1, 1.15))
     put("noise_levels", spread(0.8, 5))
     put("blur_px", spread(0.002, 0.012) * chosen["face_px"])

@@ -26,6 +26,9 @@ TAPERED_SHARE = 0.25
 LEAST_GAIN = 0.1
 # A method's filters spread about this much of a lamp's or a shake's power over all rates.
 FOREIGN_LEAKAGE = 5e-5
+# Skin that a codec has all but frozen is quieter than this amplitude, and what stirs in it is not
+# blood, however clear it looks.
+LEAST_NOISE = 1.5e-5
 _TOP_BPM = 450
 
 
@@ -71,6 +74,7 @@ def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Eviden
         floor,
         FOREIGN_LEAKAGE * power[CANDIDATES_BPM][is_foreign[CANDIDATES_BPM]].max(axis=0, initial=0),
     )
+    floor = np.maximum(floor, LEAST_NOISE**2)
     is_blind = is_foreign | interference.camera | (gain <= LEAST_GAIN)
     power[is_blind] = np.minimum(power, 0.7 * floor)[is_blind]
     floor *= np.maximum((power / floor)[CANDIDATES_BPM].max(axis=0) / MAX_PROMINENCE, 1)

@@ -65,12 +65,12 @@ def find_interference(window: Window) -> Interference:
 
     # The nearer a shake is to the heartbeat's own size, the more it must stand out.
     least, most = ROCKING_WIDTHS
-    is_shake = (motion > most) & (in_motion > np.maximum(40 * most / motion, 6))
-    is_shake &= green < SHADING_PER_WIDTH * motion
+    is_shake = (motion > most / 3) & (in_motion > np.maximum(40 * most / motion, 6))
+    is_shake &= green < SHADING_PER_WIDTH * motion * np.minimum(motion / most, 1) ** 2
 
     # A key frame is a step, whose harmonics fall no faster than their rate rises.
     step = (green * RATES_BPM)[_ABOVE_PULSE_BPM:].max() / np.maximum(RATES_BPM, 1)
-    is_codec = _codec_rhythms(power[:, [0, 2]], window)
+    is_codec = _codec_rhythms(power[:, :3], window)
     is_codec &= ~_widen(green > np.minimum(STRONGEST_CODEC_RHYTHM, 5 * step), resolution_bpm / 2)
     is_faint = ~_widen(green > FAINTEST_PULSE, resolution_bpm)
     is_rocking = (motion > least) & (motion < most)
