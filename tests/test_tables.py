@@ -71,7 +71,8 @@ def test_tables_with_no_header(tmp_path, content, width, expected):
         ("time_s,ppg\n0,0,1,5\n", "line 2.*semicolons"),
         ("time_s,ppg\n\n0,1\n1,high\n", "line 4: 'high' is not a number"),
         ("time_s;ppg\n0;1.234,5\n", "line 2.*thousands"),
-        ('time_s,ppg\n0.0,998\n0.5,"1,002"\n', "thousands"),
+        ('time_s,ppg\n0.0,998\n0.5,"1,002"\n', "line 3.*thousands"),
+        ("time_s;ppg\n0;998\n0,5;1.002\n", "line 3.*thousands"),
     ],
 )
 def test_what_cannot_be_read_for_certain_is_refused(tmp_path, content, message):

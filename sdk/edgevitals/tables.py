@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _SPACES = " "
 
@@ -56,11 +56,23 @@ class Table:
 
     def numbers(self, column: int | str) -> Floats:
         """NaN for an empty cell."""
-        cells = zip(self.cells(column), self.line_numbers, strict=True)
-        return np.array([self._number(cell, line) for cell, line in cells])
+        return self._numbers(self.cells(column), self.line_numbers)
 
     def row_numbers(self, index: int) -> Floats:
-        return np.array([self._number(cell, self.line_numbers[index]) for cell in self.rows[index]])
+        return self._numbers(self.rows[index], [self.line_numbers[index]] * len(self.rows[index]))
+
+    def _numbers(self, cells: list[str], lines: list[int]) -> Floats:
+        values = np.array([self._number(*each) for each in zip(cells, lines, strict=True)])
+        # As in 998 and 1,002: whole numbers, of which only the larger have a mark.
+        marked = [i for i, cell in enumerate(cells) if "," in cell or "." in cell]
+        if marked and all(_GROUPED.fullmatch(cells[i]) for i in marked):
+            whole = abs(np.delete(values, marked))
+            if (whole > 20 * abs(values[marked]).min()).any() and (whole >= 100).any():
+                raise SourceError(
+                    f"{self.path}, line {lines[marked[0]]}: {cells[marked[0]]!r} may be a decimal "
+                    "or thousands. Save the file with no thousands separator."
+                )
+        return values
 
     def _number(self, cell: str, line: int) -> float:
         cell = cell.replace("\u2212", "-")
@@ -106,9 +118,7 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
                 f"{path}, line {number}: {len(row)} values where there should be {most}. If it "
                 "has decimal commas, separate its columns with semicolons."
             )
-    table = Table(path, header, [row for _, row in numbered], [number for number, _ in numbered])
-    _check_commas(table)
-    return table
+    return Table(path, header, [row for _, row in numbered], [number for number, _ in numbered])
 
 
 def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -153,15 +163,3 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split(separator)]
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells]
-
-
-def _check_commas(table: Table) -> None:
-    """1,234 is a decimal only where points are not, or it would be read a thousand times small."""
-    marked = [cell for row in table.rows for cell in row if _NUMBER.fullmatch(cell)]
-    marks = Counter(mark for cell in marked for mark in ".," if mark in cell)
-    grouped = any(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
-    if len(marks) == 2 and grouped:
-        raise SourceError(
-            f"{table.path} has both points and commas in its numbers, so one may group thousands. "
-            "Use one decimal mark, and no thousands separator."
-        )

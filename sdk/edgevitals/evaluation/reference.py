@@ -65,6 +65,12 @@ class Reference:
         return time_s, np.bincount(group, ppg) / np.bincount(group)
 
 
+def from_zero(time_s: Floats) -> Floats:
+    """For a sensor that starts with the video, on a clock of its own."""
+    since_s: Floats = time_s - np.fmin.reduce(time_s, initial=np.inf)
+    return since_s
+
+
 def _gaps_s(events_s: Floats, ticks_s: Floats) -> Floats:
     """How far apart the events on either side of each tick are."""
     bounds_s = np.r_[min(ticks_s[0], events_s[0]), events_s, max(ticks_s[-1], events_s[-1])]

@@ -98,7 +98,12 @@ class Folder:
 
 
 def read_json(path: Path) -> Any:
+    text = read_text(path)
+    if "\ufffd" in text:
+        raise SourceError(
+            f"{path} is not in UTF-8, so its names would be garbled. Save it as that."
+        )
     try:
-        return json.loads(read_text(path))
+        return json.loads(text)
     except ValueError as error:
         raise SourceError(f"{path} is not valid JSON: {error}.") from None

@@ -9,7 +9,7 @@ import numpy as np
 from edgevitals import _kernels
 from edgevitals.evaluation.layouts.base import Clip, Folder, Found
 from edgevitals.evaluation.layouts.matrices import series
-from edgevitals.evaluation.reference import Reference
+from edgevitals.evaluation.reference import Reference, from_zero
 from edgevitals.sources import Source, find_source
 from edgevitals.sources.base import Frame, Frames
 
@@ -25,7 +25,7 @@ class NirpClip(Clip):
         """The frames have no times, so the sensor is taken to start with them."""
         path = self.reference_path
         time_s = series(path, "pulseOxTime")
-        return Reference(path, series(path, "pulseOxRecord"), time_s - time_s[:1])
+        return Reference(path, series(path, "pulseOxRecord"), from_zero(time_s))
 
 
 def find(folder: Folder) -> Found:

@@ -46,7 +46,7 @@ def _read_meta(path: Path) -> dict[str, Any]:
     if meta.get("format", META_FORMAT) != META_FORMAT:
         raise SourceError(
             f"{path} has format {meta['format']!r}, and this version reads {META_FORMAT}. "
-            "Upgrade edgevitals."
+            "Upgrade edgevitals, or correct the number."
         )
     if not isinstance(meta.get("tags", {}), dict):
         raise SourceError(f'{path}: tags must be an object, such as {{"motion": "still"}}.')

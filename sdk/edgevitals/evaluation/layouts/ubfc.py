@@ -4,7 +4,7 @@ import numpy as np
 
 from edgevitals.errors import SourceError
 from edgevitals.evaluation.layouts.base import Clip, Folder, Found
-from edgevitals.evaluation.reference import Reference
+from edgevitals.evaluation.reference import Reference, from_zero
 from edgevitals.tables import read_table
 
 PHYS_RATE_HZ = 64
@@ -15,7 +15,7 @@ class FirstClip(Clip):
         """Columns of time in ms, heart rate, SpO2 and PPG."""
         table = read_table(self.reference_path, width=4)
         time_s = table.numbers(0) / 1000
-        return Reference(self.reference_path, table.numbers(3), time_s - time_s[0])
+        return Reference(self.reference_path, table.numbers(3), from_zero(time_s))
 
 
 class SecondClip(Clip):
@@ -32,7 +32,7 @@ class SecondClip(Clip):
             return Reference(self.reference_path, ppg)
         # The video was cut short or converted to another frame rate, so only time can match them.
         time_s = table.row_numbers(2)
-        even_s = np.linspace(0, np.nanmax(time_s) - time_s[0], len(ppg))
+        even_s = np.linspace(0, np.nanmax(from_zero(time_s), initial=0), len(ppg))
         return Reference(self.reference_path, ppg, even_s)
 
 
