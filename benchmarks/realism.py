@@ -83,7 +83,8 @@ def survey_twin(data: Path, stem: Path, number: int, twin: dict[str, Any]) -> Su
         seated = {"motion": "still", "light": "steady", "background": "cluttered", "mask": "none"}
         plain = {"spectrum": "colour", "lost_share": 0, "duration_s": TWIN_S}
         maker = Synthesizer(data / "faces", data / "pulse")
-        maker.clip(number, **(twin | seated | plain)).write(stem, overwrite=True)
+        settings: dict[str, Any] = twin | seated | plain
+        maker.clip(number, **settings).write(stem, overwrite=True)
     return survey(next(c for c in find_clips(stem.parent).clips if c.video.stem == stem.name))
 
 

@@ -194,9 +194,15 @@ def test_nothing_is_passed_over_in_silence(tmp_path):
     for name in ("stray.mp4", "lonely.ref.csv", "b.mp4", "b.ref.csv", "._b.ref.csv", "p1_0.mat"):
         (tmp_path / name).write_bytes(b"junk")
     (tmp_path / "b.meta.json").write_text('{"format": 2}')
+    for index in range(40):
+        place(tmp_path, f"01-02/Image{index}.png").touch()
+    savemat(tmp_path / "p1_1.mat", {"light": np.arange(9999.0)}, do_compression=True)
+    with (tmp_path / "p1_1.mat").open("r+b") as file:
+        file.seek(140)
+        file.write(b"\xff" * 20)
     (tmp_path / "loop").symlink_to(tmp_path)
     data = find_clips(tmp_path)
     assert [clip.name for clip in data.clips] == ["lonely.*"]
-    assert sorted(data.failures) == ["b.mp4", "p1_0.mat", "stray.mp4"]
+    assert sorted(data.failures) == ["01-02", "b.mp4", "p1_0.mat", "p1_1.mat", "stray.mp4"]
     assert "Upgrade edgevitals" in data.failures["b.mp4"]
     assert "stray.ref.csv" in data.failures["stray.mp4"]

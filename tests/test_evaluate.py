@@ -10,6 +10,7 @@ import sys
 import time
 from html.parser import HTMLParser
 
+import cv2
 import numpy as np
 import pytest
 
@@ -155,6 +156,18 @@ def test_a_changed_file_or_a_damaged_cache_is_measured_again(folder, cache):
     for path in cache.rglob("*.json"):
         path.write_text("[")
     assert scores(folder) == objects(result.stdout)
+
+
+def test_a_folder_of_frames_is_scored_at_the_rate_given(tmp_path):
+    small = {"width_px": 128, "height_px": 128, "face_px": 72, "duration_s": 12, "fps": 20}
+    clip = Synthesizer().clip(0, plain=True, pulse_depth=0.01, heart_rate_bpm=80, **small)
+    clip.write(tmp_path / "a").unlink()
+    (tmp_path / "a").mkdir()
+    for index, (frame, _) in enumerate(clip):
+        cv2.imwrite(str(tmp_path / "a" / f"{index}.png"), frame)
+    assert "--fps" not in edgevitals("evaluate", tmp_path, "--fps", "20").stderr
+    assert scores(tmp_path, "--fps", "20")[0]["right"] == 1
+    assert scores(tmp_path, "--fps", "16")[0]["right"] == 0
 
 
 def test_real_and_synthetic_video_are_kept_apart(folder):

@@ -113,7 +113,9 @@ def test_each_protocol_uses_its_own_windows():
     contact = np.sin(2 * np.pi * np.where(time_s < 30, 1, 1.5) * time_s)
     measured = np.where(time_s < 40, np.sin(2 * np.pi * 1.1 * time_s), np.nan)
     seconds = np.array([(t, np.nan if t % 2 else 61, 61, 0.5) for t in range(1, 65)])
-    tables = scoring.score(seconds, scoring.Waves(measured, contact, 1.0 * (abs(time_s - 63) > 1)))
+    tables, left_out = scoring.score(
+        seconds, scoring.Waves(measured, contact, 1.0 * (abs(time_s - 63) > 1))
+    )
     live = tables["live"]
     assert list(live[:, scoring.END_S]) == list(range(10, 63))
     assert live[:21, scoring.REFERENCE_BPM] == pytest.approx(60, abs=0.3)
@@ -121,6 +123,15 @@ def test_each_protocol_uses_its_own_windows():
     windows = tables["windows_30s"][:, [scoring.END_S, scoring.SHOWN_BPM, scoring.REFERENCE_BPM]]
     np.testing.assert_allclose(windows, [(30, 66, 60), (60, np.nan, 90)], atol=0.2)
     assert len(tables["whole_clip"]) == 1
+    assert left_out == {"live": 2, "windows_30s": 0, "whole_clip": 0}
+
+
+def test_a_reference_much_longer_than_its_video_is_remarked_on(caplog):
+    for time_s in (TIME_S, None):
+        Reference(Path("a.csv"), np.sin(7 * TIME_S), time_s).on_ticks(TIME_S[:450])
+    assert [message[:35] for message in caplog.messages] == [
+        "a.csv lasts 30 s and its video 15 s"
+    ] * 2
 
 
 def test_error_against_coverage_takes_the_surest_seconds_first():

@@ -65,6 +65,15 @@ def test_draws_cover_every_choice_and_range_and_a_setting_leaves_the_others_alon
         assert values[0] == 0 < values[1] < least < most < values[-1]
     assert min(scene.bitrate_kbps for scene in scenes if scene.bitrate_kbps) < 90
     for i, scene in enumerate(scenes[:50]):
+        assert (
+            draw_scene(
+                np.random.default_rng(i),
+                {"rmssd_ms": 150, "width_px": 4096, "height_px": 4096},
+                False,
+                True,
+            ).rmssd_ms
+            == 150
+        )
         given = {"mask": "plain", "light": "passing"}
         assert draw_scene(np.random.default_rng(i), given, False, True) == dataclasses.replace(
             scene, **given
@@ -226,15 +235,39 @@ def test_a_folder_of_photographs_with_some_unusable(tmp_path, caplog):
     assert len(caplog.messages) == 2
     cv2.imwrite(str(tmp_path / "astronaut_1.JPG"), photographs.astronaut()[..., ::-1])
     clip = make(0, Synthesizer(tmp_path), heart_rate_bpm=66, pulse_depth=0.005, codec="lossless")
-    assert clip.person == "astronaut_1"
+    assert clip.person == "astronaut"
     assert rates(push(clip))[-1] == pytest.approx(66, abs=3)
 
 
 def test_who_is_held_out_never_changes():
     names = {f"{n:03d}_{look}.jpg": n for n in range(1, 41) for look in ("neutral", "smiling")}
-    train, test = (set(splits.select(names, split, None).values()) for split in splits.SPLITS)
+    train, test = (
+        set(splits.select(names, splits.person_in, split, None).values()) for split in splits.SPLITS
+    )
     assert sorted(test) == [5, 15, 30, 31, 35, 39]
     assert train == set(range(1, 41)) - test
+
+
+@pytest.mark.parametrize("pattern", ["{}_{}.jpg", "{}-{}.png", "{} ({}).jpg", "{}/IMG_000{}.jpg"])
+def test_nobody_is_in_both_splits(pattern):
+    names = {
+        pattern.format(3 * letter, n): letter for letter in "abcdefghijklmnop" for n in range(3)
+    }
+    train, test = (
+        set(splits.select(names, splits.person_in, s, None).values()) for s in splits.SPLITS
+    )
+    assert train
+    assert test
+    assert not train & test
+
+
+def test_slow_breathing_does_not_swing_a_fast_pulse_far():
+    rates_bpm = 60 / np.diff(
+        make(
+            heart_rate_bpm=180, breathing_rate_bpm=6, duration_s=60, heart_rate_drift=0
+        ).truth.beat_times_s
+    )
+    assert np.convolve(rates_bpm, np.full(6, 1 / 6), "valid").std() < 6
 
 
 def test_the_suite_shares_no_face_or_recording_with_training(data, tmp_path):

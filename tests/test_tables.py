@@ -26,6 +26,8 @@ def read(tmp_path, content, *arguments, **options):
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,\n", ",\n")),
         *(PLAIN.replace(",", mark) for mark in (";", "\t", " , ", "   ", "|")),
         EUROPEAN,
+        "# " + PLAIN,
+        "# " + PLAIN.replace(",", " "),
         EUROPEAN.replace(";", "\t"),
         "sep=;\n" + EUROPEAN,
         PLAIN.upper(),

@@ -95,12 +95,16 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
     lines = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1)
-        if re.search(r"[^\s,;|\"]", line) and not re.match(r"\s*#(?!N/A)", line)
+        if re.search(r"[^\s,;|\"]", line)
     ]
     if names:
-        start, separator, header = _find_header(path, [line for _, line in lines], names)
-        lines = lines[start + 1 :]
+        # NumPy writes its header as a comment.
+        start, separator, header = _find_header(
+            path, [line.lstrip("# ") for _, line in lines], names
+        )
+        lines = _uncommented(lines[start + 1 :])
     else:
+        lines = _uncommented(lines)
         # A title may start with a number, but data has no words.
         is_data = (not re.search(r"(?i)[a-df-z]", re.sub("(?i)nan", "", line)) for _, line in lines)
         lines = lines[next((i for i, is_so in enumerate(is_data) if is_so), len(lines)) :]
@@ -121,13 +125,19 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
     return Table(path, header, [row for _, row in numbered], [number for number, _ in numbered])
 
 
+def _uncommented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    return [(number, line) for number, line in lines if not re.match(r"\s*#(?!N/A)", line)]
+
+
 def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:50]):
         for separator in ("\t", ";", ",", "|", _SPACES):
             header = [_name(cell) for cell in _split(line, separator)]
             # Every word of a title would pass for a column's name, so look at the next line too.
             following = _split(lines[min(index + 1, len(lines) - 1)], separator)
-            is_title = separator == _SPACES and not _NUMBER.fullmatch("".join(following[:1]))
+            is_title = separator == _SPACES and (
+                len(following) != len(header) or not _NUMBER.fullmatch(following[0])
+            )
             if set(names) <= set(header) and not is_title:
                 if twice := [name for name in names if header.count(name) > 1]:
                     raise SourceError(f"{path} has two columns named {twice[0]}. Remove one.")

@@ -55,5 +55,6 @@ def print_json(values: dict[str, Any]) -> None:
 
 def report_error(error: object) -> None:
     """Print the message, with an argument that it starts with spelled as its flag."""
-    message = re.sub(rf"^({'|'.join(_FLAGS)})(?= is )", lambda m: _FLAGS[m[1]], str(error))
+    flags = {name: flag for name, flag in _FLAGS.items() if flag in " ".join(sys.argv)}
+    message = re.sub(r"^\w+(?= is )", lambda m: flags.get(m[0], m[0]), str(error))
     print(f"error: {message}", file=sys.stderr)

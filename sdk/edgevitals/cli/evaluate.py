@@ -12,6 +12,7 @@ from rich.text import Text
 
 from edgevitals.cli.common import (
     BackendOption,
+    FpsOption,
     JobsOption,
     JsonOption,
     OverwriteReportOption,
@@ -30,6 +31,7 @@ from edgevitals.extras import require
 from edgevitals.methods import METHODS
 from edgevitals.outputs.terminal import counting_bar, plain_console
 from edgevitals.pipeline import Settings
+from edgevitals.sources import check_fps
 from edgevitals.workers import run_locally, run_on_cluster
 
 
@@ -44,6 +46,7 @@ def evaluate(
         list[str] | None,
         typer.Option(metavar="TAG", help="Break scores down, as by skin_tone. May be repeated."),
     ] = None,
+    fps: FpsOption = None,
     report: ReportOption = None,
     overwrite: OverwriteReportOption = False,
     jobs: JobsOption = 1,
@@ -59,13 +62,14 @@ def evaluate(
     names = (name for each in method or ["auto"] for name in (METHODS if each == "all" else [each]))
     methods = [Settings(name, backend) for name in dict.fromkeys(names)]
     check_jobs(jobs)
+    check_fps(fps)
     if cluster is not None:
         require("cluster", "--cluster", "distributed")
         if jobs != 1:
             raise UsageError("give --jobs or --cluster, not both.")
     if report:
         check_report(report, overwrite)
-    data = find_clips(folder)
+    data = find_clips(folder, fps)
     known = sorted({tag for clip in data.clips for tag in clip.all_tags})
     if data.clips and (unknown := [tag for tag in by or [] if tag not in known]):
         raise UsageError(f"--by {unknown[0]}: these clips have the tags {', '.join(known)}.")

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-import json as json_module
+from json import loads
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,7 +50,10 @@ def synth(
         int | None, typer.Option(metavar="N", help="Chooses the series of clips; 0 by default.")
     ] = None,
     faces: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Photographs, in place of the drawn face.")
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Photographs, named PERSON_... or in a folder for each person."
+        ),
     ] = None,
     pulses: Annotated[
         Path | None,
@@ -124,16 +127,11 @@ def _plan(order: _Order, overwrite: bool) -> tuple[dict[str, Any], bool]:
     """What ``--json`` prints of the clip, and whether that very clip is already written."""
     clip = order.clip()
     video, reference, meta, _ = files = clip_files(order.stem, clip.scene)
-    description = describe(clip, order.tags)
-    record = {"video": str(video), "person": clip.person, **description["scene"]}
+    record = {"video": str(video), "person": clip.person, **dataclasses.asdict(clip.scene)}
     if overwrite:
         return record, False
     with contextlib.suppress(OSError, ValueError):
-        if (
-            json_module.loads(meta.read_bytes()) == description
-            and video.exists()
-            and reference.exists()
-        ):
+        if loads(meta.read_bytes()) == describe(clip, order.tags, video) and reference.exists():
             return record, True
     with contextlib.suppress(OSError):
         if existing := [path for path in files if path.exists()]:

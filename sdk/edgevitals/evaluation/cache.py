@@ -36,7 +36,7 @@ class Cache:
 
     def version(self, clip: Clip) -> str:
         """Take it before measuring, so that a file that changes meanwhile is measured again."""
-        return _digest([self._code, *map(_stamp, clip.files)])
+        return _digest([self._code, clip.fps, *map(_stamp, clip.files)])
 
     def load(self, clip: Clip, settings: Settings, version: str) -> Outcome[Result] | None:
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError):

@@ -23,7 +23,7 @@ from edgevitals.vitals.stitching import Stitcher
 @dataclass(frozen=True)
 class Result:
     tables: dict[str, Floats] = field(default_factory=dict)  # by protocol; none with no pulse
-    unreferenced_s: int = 0  # seconds left out, because the sensor was not recording
+    left_out: dict[str, int] = field(default_factory=dict)  # windows with no reference, likewise
     pulseless_s: int = 0
     invented_s: int = 0  # of those, the seconds that had a rate
     is_refused: bool = False  # the method needs colour, so every second is silent
@@ -83,13 +83,12 @@ def measure(clip: Clip, settings: Settings, fingerprint: str) -> Result:
     time_s, waveform = stitcher.result()
     measured = np.full(len(contact), np.nan)
     measured[np.rint(time_s * SAMPLE_RATE_HZ).astype(int).clip(0, len(contact) - 1)] = waveform
-    tables = scoring.score(seconds, scoring.Waves(measured, contact, is_known))
+    tables, left_out = scoring.score(seconds, scoring.Waves(measured, contact, is_known))
     if not len(tables["live"]):
         raise SourceError(
             f"{reference.path} has no unbroken {scoring.LIVE_WINDOW_S} s within its video."
         )
-    due = int((seconds[:, scoring.END_S] >= scoring.LIVE_WINDOW_S).sum())
-    return Result(tables, due - len(tables["live"]), is_refused=is_refused)
+    return Result(tables, left_out, is_refused=is_refused)
 
 
 class _Timed(Source):

@@ -1,5 +1,6 @@
 """A contact sensor's waveform, brought onto the video's clock."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from edgevitals.errors import SourceError
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
+
+logger = logging.getLogger(__name__)
 
 SLOWEST_HZ = 7
 LONGEST_GAP_S = 0.5
@@ -28,6 +31,17 @@ class Reference:
             raise SourceError(
                 f"{self.path} runs from {time_s[0]:.6g} to {time_s[-1]:.6g} s, outside its video. "
                 "Its times must count seconds from the first frame."
+            )
+        length_s = (
+            time_s[-1]
+            if self.time_s is not None
+            else ticks_s[-1] * len(self.ppg) / len(frame_times_s)
+        )
+        if length_s > 1.1 * ticks_s[-1] + 1:
+            logger.warning(
+                "%s lasts %.0f s and its video %.0f s. If the video is not cut short, check its "
+                "frame rate.",
+                *(self.path, length_s, ticks_s[-1]),
             )
         # A faster sensor is averaged over each step, so that mains hum cannot fold into the band.
         count = max(round(len(time_s) / np.ptp(time_s) / SAMPLE_RATE_HZ), 1)

@@ -1,6 +1,5 @@
 """One clip's estimates beside its reference, window by window, under each protocol."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,39 +65,42 @@ def _spectrum(wave: Floats) -> tuple[Floats, Floats]:
     return np.linspace(0, SAMPLE_RATE_HZ / 2, len(power)), power
 
 
-def score(seconds: Floats, waves: Waves) -> dict[str, Floats]:
-    """A table for each protocol. ``seconds`` has a row for each reading, up to ``CONFIDENCE``."""
-    live = []
-    for row in seconds[seconds[:, END_S] >= LIVE_WINDOW_S]:
-        end = round(row[END_S] * SAMPLE_RATE_HZ)
-        if compared := _compare(waves, end - LIVE_WINDOW_S * SAMPLE_RATE_HZ, end):
-            live.append([*row, *compared[1:]])
+def score(seconds: Floats, waves: Waves) -> tuple[dict[str, Floats], dict[str, int]]:
+    """For each protocol, a table and how many windows it leaves out for want of a reference.
 
-    def papers(spans: Iterator[tuple[int, int]]) -> list[list[float]]:
-        found = ((end / SAMPLE_RATE_HZ, _compare(waves, start, end)) for start, end in spans)
-        return [[end_s, c[0], c[0], np.nan, *c[1:]] for end_s, c in found if c]
+    ``seconds`` has a row for each reading, with the columns up to ``CONFIDENCE``.
+    """
+    seconds = seconds[seconds[:, END_S] >= LIVE_WINDOW_S]
+    ends = np.rint(seconds[:, END_S] * SAMPLE_RATE_HZ).astype(int)
+    live = _table(waves, [(end - LIVE_WINDOW_S * SAMPLE_RATE_HZ, end) for end in ends])
+    live[:, :REFERENCE_BPM] = seconds
 
-    length, known = PAPER_WINDOW_S * SAMPLE_RATE_HZ, np.flatnonzero(waves.is_known)
+    length = PAPER_WINDOW_S * SAMPLE_RATE_HZ
     # A clip of 30 s ends a frame short of it.
     starts = range(0, len(waves.reference) - round(0.98 * length) + 1, length)
-    windows = papers((start, start + length) for start in starts)
-    whole = papers(iter([(known[0], known[-1] + 1)] if live else []))
-    tables = (np.reshape(rows, (-1, COLUMN_COUNT)) for rows in (live, windows, whole))
-    return dict(zip(PROTOCOLS, tables, strict=True))
-
-
-def _compare(waves: Waves, start: int, end: int) -> tuple[float, float, float, float] | None:
-    """The waveform's own peak, the reference's, the SNR and the waveform's error."""
-    if waves.is_known[start:end].sum() < LEAST_REFERENCE * (end - start):
-        return None
-    reference, measured = waves.reference[start:end], waves.measured[start:end]
-    reference_bpm = peak_rate_bpm(reference)
-    if np.isfinite(measured).mean() < LEAST_WAVEFORM:
-        return np.nan, reference_bpm, np.nan, np.nan
-    wave = np.nan_to_num(measured)
-    return (
-        peak_rate_bpm(wave),
-        reference_bpm,
-        snr_db(wave, reference_bpm),
-        waveform_mae(wave, reference),
+    windows = _table(waves, [(start, start + length) for start in starts])
+    known = np.flatnonzero(waves.is_known)
+    whole = _table(
+        waves, [(known[0], known[-1] + 1)] if np.isfinite(live[:, REFERENCE_BPM]).any() else []
     )
+
+    tables = dict(zip(PROTOCOLS, (live, windows, whole), strict=True))
+    kept = {name: table[np.isfinite(table[:, REFERENCE_BPM])] for name, table in tables.items()}
+    return kept, {name: len(tables[name]) - len(kept[name]) for name in tables}
+
+
+def _table(waves: Waves, spans: list[tuple[int, int]]) -> Floats:
+    """With the waveform's own peak as the estimate."""
+    table = np.full((len(spans), COLUMN_COUNT), np.nan)
+    for row, (start, end) in zip(table, spans, strict=True):
+        row[END_S] = end / SAMPLE_RATE_HZ
+        if waves.is_known[start:end].sum() < LEAST_REFERENCE * (end - start):
+            continue
+        reference, measured = waves.reference[start:end], waves.measured[start:end]
+        row[REFERENCE_BPM] = peak_rate_bpm(reference)
+        if np.isfinite(measured).mean() >= LEAST_WAVEFORM:
+            wave = np.nan_to_num(measured)
+            row[SHOWN_BPM] = row[BEST_BPM] = peak_rate_bpm(wave)
+            row[SNR_DB] = snr_db(wave, row[REFERENCE_BPM])
+            row[WAVEFORM_MAE] = waveform_mae(wave, reference)
+    return table

@@ -46,7 +46,6 @@ def _group(scored: Scored) -> dict[str, Any]:
 def _counts(scored: Scored) -> dict[str, int]:
     return {
         "refused": sum(result.is_refused for _, result in scored),
-        "unreferenced_s": sum(result.unreferenced_s for _, result in scored),
         "pulseless_s": sum(result.pulseless_s for _, result in scored),
         "invented_s": sum(result.invented_s for _, result in scored),
     }
@@ -57,7 +56,8 @@ def _figures(scored: Scored, protocol: str) -> dict[str, Any]:
     for clip, result in scored:
         if protocol in result.tables:
             tables[clip.person].append(result.tables[protocol])
-    return summarise({person: np.concatenate(each) for person, each in tables.items()})
+    figures = summarise({person: np.concatenate(each) for person, each in tables.items()})
+    return figures | {"left_out": sum(result.left_out.get(protocol, 0) for _, result in scored)}
 
 
 def _breakdown(scored: Scored, tag: str) -> dict[str, Any]:

@@ -112,8 +112,12 @@ def overview(summaries: Sequence[Figures]) -> list[str]:
         lines.append(
             f"{clips(failed)} failed, and the figures leave {'it' if failed == 1 else 'them'} out."
         )
-    if most["unreferenced_s"]:
-        lines.append(f"{most['unreferenced_s']} s are left out for want of a reference.")
+    seconds, windows, wholes = ((most[key] if key else most)["left_out"] for key, _ in _PROTOCOLS)
+    if seconds or windows or wholes:
+        lines.append(
+            f"Left out for want of a reference: {seconds} live seconds, {windows} of the 30 s "
+            f"windows and {wholes} of the whole clips."
+        )
     if refusing := [summary for summary in summaries if summary["refused"]]:
         names = ", ".join(summary["method"] for summary in refusing)
         lines.append(

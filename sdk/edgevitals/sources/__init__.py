@@ -13,7 +13,7 @@ from edgevitals.sources.folder import FrameFolder
 from edgevitals.sources.stream import Stream, without_secrets
 from edgevitals.sources.video import VideoFile
 
-__all__ = ["Frame", "Source", "SourceLike", "find_source"]
+__all__ = ["Frame", "Source", "SourceLike", "check_fps", "find_source"]
 
 SourceLike = int | str | os.PathLike[str]
 
@@ -25,10 +25,14 @@ SCHEMES: dict[str, Callable[[str, float | None], Source]] = {
 }
 
 
-def find_source(source: SourceLike, fps: float | None = None) -> Source:
-    """The source that a camera number, a path or an address names, not yet opened."""
+def check_fps(fps: float | None) -> None:
     if fps is not None and not (isinstance(fps, Real) and 1 <= fps <= 1000):
         raise UsageError(f"fps is {fps!r}; it must be 1 to 1000 frames a second.")
+
+
+def find_source(source: SourceLike, fps: float | None = None) -> Source:
+    """The source that a camera number, a path or an address names, not yet opened."""
+    check_fps(fps)
     if isinstance(source, Integral) and not isinstance(source, bool):
         return _camera(int(source), fps)
     if not isinstance(source, str | os.PathLike):

@@ -43,7 +43,7 @@ class Stream(Source):
     def _capture(self) -> Frames:
         with self._open() as container:
             # A video with an end is a file on a server: it waits for us, so nothing is dropped.
-            self.is_live = not (container.duration or container.size > 0)
+            self.is_live = not (container.duration or (container.size or 0) > 0)
             if container.duration:
                 self.expected_duration_s = container.duration / av.time_base
             decoder = Decoder(container, self.name, self._fps)

@@ -83,7 +83,7 @@ class SyntheticClip:
                 path.unlink(missing_ok=True)
         lines = (f"{time_s:.5f},{ppg:.4f},{resp:.4f}\n" for time_s, ppg, resp in rows)
         write_text(reference, "time_s,ppg,resp\n" + "".join(lines))
-        write_text(meta, json.dumps(describe(self, tags or {})) + "\n")
+        write_text(meta, json.dumps(describe(self, tags or {}, video)) + "\n")
         return video
 
 
@@ -94,15 +94,16 @@ def clip_files(stem: Path, scene: Scene) -> list[Path]:
     return [Path(f"{stem}{suffix}") for suffix in suffixes]
 
 
-def describe(clip: SyntheticClip, tags: dict[str, str]) -> dict[str, Any]:
+def describe(clip: SyntheticClip, tags: dict[str, str], video: Path) -> dict[str, Any]:
     """The contents of the clip's ``.meta.json``."""
     return {
         "format": META_FORMAT,
         "person": clip.person,
-        "has_pulse": bool(clip.scene.heart_rate_bpm),
+        "has_pulse": bool(clip.scene.heart_rate_bpm and clip.scene.pulse_depth),
         "tags": {"video": "synthetic"}
         | {tag: str(getattr(clip.scene, tag)) for tag in _TAGS}
         | tags,
+        "video_bytes": video.stat().st_size,
         "made_from": clip._origin,
         "scene": dataclasses.asdict(clip.scene),
         "beat_times_s": clip.truth.beat_times_s.round(5).tolist(),

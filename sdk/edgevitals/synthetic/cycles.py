@@ -53,7 +53,9 @@ def read_recordings(folder: Path, split: str) -> Recordings:
         for name, record in _records(name, path)
     }
     beats, breaths = {}, {}
-    for name, (time_s, ppg, resp) in select(records, split, folder).items():
+    for name, (time_s, ppg, resp) in select(
+        records, lambda name: Path(name).stem, split, folder
+    ).items():
         if (cycles := cut_cycles(time_s, ppg, (0.6, 3.4))) is not None:
             beats[name] = cycles
         if resp is not None and (cycles := cut_cycles(time_s, resp, (0.08, 0.7))) is not None:

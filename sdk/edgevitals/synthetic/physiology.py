@@ -10,6 +10,7 @@ from edgevitals.synthetic.fields import wander
 from edgevitals.synthetic.scene import Scene
 
 TRUTH_RATE_HZ = 120
+MOST_BREATH_SWING = 0.025  # of the time between beats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,11 +54,19 @@ def _beat_times_s(scene: Scene, rng: np.random.Generator, time_s: Floats, resp: 
     drift = wander(rng, count, 1 / period_s, 0.03, 2)
     rates_bpm = scene.heart_rate_bpm * np.exp(scene.heart_rate_drift * (drift - drift.mean()))
     intervals_s = 60 / rates_bpm.clip(MIN_RATE_BPM, MAX_RATE_BPM)
-    # The heart speeds up on breathing in. This makes up whatever RMSSD the drift leaves over.
-    swing = 0.5 * rng.standard_normal(count) - np.interp(np.cumsum(intervals_s), time_s, resp)
-    left_s2 = max((scene.rmssd_ms / 1000) ** 2 - np.mean(np.diff(intervals_s) ** 2), 0)
-    swing *= np.sqrt(left_s2 / np.mean(np.diff(swing) ** 2))
-    return _placed(intervals_s + swing.clip(-0.3 * period_s, 0.3 * period_s), period_s, rng)
+    # The heart speeds up on breathing in. Jitter makes up whatever RMSSD that leaves over.
+    lungs = np.interp(np.cumsum(intervals_s), time_s, resp)
+    wanted_s = scene.rmssd_ms / 1000
+    intervals_s -= lungs * min(
+        0.8 * wanted_s / (_rmssd(lungs) + 1e-9), MOST_BREATH_SWING * period_s
+    )
+    jitter = rng.standard_normal(count).clip(-2.5, 2.5)
+    left_s = np.sqrt(max(wanted_s**2 - _rmssd(intervals_s) ** 2, 0))
+    return _placed(intervals_s + jitter * left_s / _rmssd(jitter), period_s, rng)
+
+
+def _rmssd(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.diff(values) ** 2)))
 
 
 def _placed(periods_s: Floats, mean_s: float, rng: np.random.Generator) -> Floats:

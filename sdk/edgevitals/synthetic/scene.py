@@ -148,15 +148,16 @@ def draw_scene(
     put("fps", 30)
     side_px = min(put("width_px", 640), put("height_px", 480))
     # A small frame is for training, where the face is what matters.
-    put("face_px", max(rng.uniform(0.26, 0.44) * side_px, min(0.55 * side_px, 64)))
+    put("face_px", np.clip(rng.uniform(0.26, 0.44) * side_px, min(0.55 * side_px, 64), 1000))
 
     motion = pick(still=8, turning=4, nodding=2, talking=4, photograph=0.5, shaken=0.5)
+    fastest_bpm = min(0.199 * 60_000 / (given.get("rmssd_ms") or 1), 200)
     must_live = given.get("heart_rate_bpm") or given.get("breathing_rate_bpm")
     is_alive = (
         put("motion", "still" if must_live and motion in _PICTURES else motion) not in _PICTURES
     )
     heart_rate_bpm = put(
-        "heart_rate_bpm", spread(40, 200) * (rng.random() > 0.04 or plain) * is_alive
+        "heart_rate_bpm", spread(40, fastest_bpm) * (rng.random() > 0.04 or plain) * is_alive
     )
     put("heart_rate_drift", rng.uniform(0.01, 0.04))
     put(

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,10 +17,13 @@ SPLITS = ("train", "test")
 FEWEST_TO_DIVIDE = 10
 
 
-def person_of(name: str) -> str:
-    """The name up to the end of its first number, or else up to its first underscore."""
-    numbered = re.match(r"\D*\d+", name)
-    return numbered[0] if numbered else name.partition("_")[0]
+def person_in(photograph: str) -> str:
+    """Its subfolder, or else its name up to the first underscore, hyphen or space.
+
+    Taking two people for one only makes the split coarser. The opposite would leak.
+    """
+    folder, _, name = photograph.rpartition("/")
+    return folder or re.split(r"[-_ ]", Path(name).stem)[0].lower()
 
 
 def is_held_out(person: str) -> bool:
@@ -28,12 +31,14 @@ def is_held_out(person: str) -> bool:
     return hashlib.sha256(person.encode(errors="replace")).digest()[0] % 5 == 0
 
 
-def select(named: Mapping[str, T], split: str, folder: Path) -> dict[str, T]:
-    people = {name: person_of(Path(name).stem) for name in sorted(named)}
+def select(
+    named: Mapping[str, T], person_of: Callable[[str], str], split: str, folder: Path
+) -> dict[str, T]:
+    people = {name: person_of(name) for name in sorted(named)}
     if len(set(people.values())) < FEWEST_TO_DIVIDE:
         if split == "test":
             logger.warning(
-                "%s has fewer than %d people, so none is kept out of training for this test.",
+                "%s has fewer than %d people by its names, so none is kept out of training.",
                 folder,
                 FEWEST_TO_DIVIDE,
             )

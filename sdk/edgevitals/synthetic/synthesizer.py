@@ -2,6 +2,7 @@
 
 import logging
 import os
+import zlib
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,11 @@ class Synthesizer:
         self._recordings = Recordings({}, {})
         if faces is not None:
             folder = Path(faces).expanduser()
-            self._photographs = splits.select(splits.list_files(folder, SUFFIXES), split, folder)
+            self._photographs = splits.select(
+                splits.list_files(folder, SUFFIXES), splits.person_in, split, folder
+            )
+        elif split == "test":
+            logger.warning("With no folder of faces, the test shows the same face as training.")
         if pulses is not None:
             self._recordings = read_recordings(Path(pulses).expanduser(), split)
 
@@ -86,7 +91,9 @@ class Synthesizer:
         origin = {"seed": self._seed, "split": self._split, "number": int(number)}
         origin |= {"face": photograph, "pulse": beat_name, "breathing": breath_name}
         truth = make_truth(scene, body, beats, breaths)
-        person = splits.person_of(Path(photograph).stem)
+        # Names alone would not tell that a photograph or a recording has been replaced.
+        origin["checksum"] = zlib.crc32(portrait.pixels.tobytes() + truth.ppg.round(3).tobytes())
+        person = splits.person_in(photograph)
         return SyntheticClip(scene, truth, person, portrait, int(seeds.integers(2**63)), origin)
 
     def _portrait(self, rng: np.random.Generator, skin_tone: int) -> tuple[str, Portrait]:

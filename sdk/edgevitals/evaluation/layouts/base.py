@@ -33,6 +33,7 @@ class Clip(ABC):
     tags: dict[str, str] = field(default_factory=dict)
     other_files: tuple[Path, ...] = ()
     has_pulse: bool = True
+    fps: float | None = None  # if the user knows better than the video
     name: str = ""  # within the data set; given when it is found
 
     @property
@@ -44,7 +45,7 @@ class Clip(ABC):
         return self.tags | {"person": self.person}
 
     def source(self) -> Source:
-        return find_source(self.video)
+        return find_source(self.video, self.fps)
 
     @abstractmethod
     def reference(self, frame_count: int | None) -> Reference:

@@ -1,5 +1,6 @@
 """Data kept in MATLAB and HDF5 files."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,7 +33,7 @@ def open_matrices(path: Path, *names: str) -> Iterator[Mapping[str, Any]]:
                 yield {name: hdf5[name] for name in names if name in hdf5}
         else:
             yield loadmat(str(path), variable_names=names)
-    except (OSError, ValueError, IndexError, matlab.MatReadError) as error:
+    except (OSError, ValueError, IndexError, TypeError, zlib.error, matlab.MatReadError) as error:
         raise SourceError(f"{path} cannot be read as a MATLAB or HDF5 file: {error}") from None
 
 

@@ -1,6 +1,7 @@
 """MCD-rPPG: db.csv names each video, its PPG for each frame, and each frame's true time."""
 
 import functools
+import logging
 import re
 from contextlib import closing
 from datetime import datetime
@@ -13,6 +14,8 @@ from edgevitals.evaluation.reference import Reference
 from edgevitals.sources import Source
 from edgevitals.sources.base import Frame, Frames
 from edgevitals.tables import read_table, read_text
+
+logger = logging.getLogger(__name__)
 
 _TAGS = ("camera", "step", "view")
 _FRAME_TIME = re.compile(
@@ -79,5 +82,10 @@ class _Retimed(Source):
 
     def frames(self, stop: Event) -> Frames:
         with closing(self._source.frames(stop)) as frames:
-            for frame, time_s in zip(frames, self._times_s, strict=False):
-                yield Frame(frame.image, time_s)
+            for index, frame in enumerate(frames):
+                if index == len(self._times_s):
+                    logger.warning(
+                        "%s has times for only %d frames; the rest is not scored.", self.name, index
+                    )
+                    return
+                yield Frame(frame.image, self._times_s[index])

@@ -15,7 +15,7 @@ _TAGS = {"light": "light", "motion": "motion", "skin_color": "skin_tone"}
 
 class MmpdClip(Clip):
     def source(self) -> Source:
-        return Arrays(str(self.video), lambda: frames_in(self.video, ("video",), FPS))
+        return Arrays(str(self.video), lambda: frames_in(self.video, ("video",), self.fps or FPS))
 
     def reference(self, frame_count: int | None) -> Reference:
         return Reference(self.video, series(self.video, "GT_ppg"))

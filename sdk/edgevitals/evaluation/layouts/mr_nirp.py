@@ -18,7 +18,7 @@ FPS = 30
 
 class NirpClip(Clip):
     def source(self) -> Source:
-        frames = find_source(self.video, FPS if self.video.is_dir() else None)
+        frames = find_source(self.video, self.fps or (FPS if self.video.is_dir() else None))
         return _Demosaiced(frames) if self.tags["camera"] == "RGB" else frames
 
     def reference(self, frame_count: int | None) -> Reference:

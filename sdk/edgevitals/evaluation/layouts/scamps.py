@@ -12,7 +12,8 @@ FPS = 30
 class ScampsClip(Clip):
     def source(self) -> Source:
         # The whole scene if it is there, since the surroundings tell light from blood.
-        return Arrays(str(self.video), lambda: frames_in(self.video, ("RawFrames", "Xsub"), FPS))
+        names = ("RawFrames", "Xsub")
+        return Arrays(str(self.video), lambda: frames_in(self.video, names, self.fps or FPS))
 
     def reference(self, frame_count: int | None) -> Reference:
         return Reference(self.video, series(self.video, "d_ppg"))
