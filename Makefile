@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= $(or $(EDGEVITALS_DATA),../shared/data)
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 BIN := $(VENV)/bin
 COMPILED := pyproject.toml CMakeLists.txt $(wildcard export/*.py) $(shell find csrc -type f)
 CXX_FILES := $(shell find csrc tests -name '*.cpp' -o -name '*.h')
 
-.PHONY: demo test lint format benchmark
+.PHONY: demo test lint format benchmark suite
 
 demo: $(VENV)/.base
 	$(BIN)/edgevitals demo
@@ -26,6 +28,13 @@ format: $(VENV)/.dev
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/kernels.py
+
+# DATA holds the folders faces and pulse. Finished clips and scores are not made again.
+suite: $(VENV)/.dev
+	$(BIN)/edgevitals synth build/suite --suite --jobs $(JOBS) \
+		--faces "$(DATA)/faces" --pulses "$(DATA)/pulse"
+	$(BIN)/edgevitals evaluate build/suite --method all --by condition --by skin_tone \
+		--jobs $(JOBS) --report build/suite.html --overwrite
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

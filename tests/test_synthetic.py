@@ -166,6 +166,12 @@ def test_light_falls_on_the_wall_and_the_skin_alike(light):
         assert 6 * abs(np.fft.rfft(wall - wall.mean())).argmax() == 90
 
 
+@pytest.mark.parametrize("number", range(3))
+def test_a_lamp_at_the_slow_edge_of_the_band_is_no_pulse(number):
+    settings = {"light": "flickering", "rhythm_bpm": 41, "duration_s": 15, "quantiser": 23}
+    assert not rates(push(make(number, motion="photograph", **settings)))
+
+
 def test_shot_noise_grows_with_the_root_of_the_light_and_blur_softens():
     def video(**settings):
         return pixels(

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
@@ -63,13 +64,14 @@ def attempt(job: Job[T]) -> Outcome[T]:
 
 def _serve(connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
-    # Unwinding removes a half-written file.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Exiting by an exception removes a half-written file.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     cv2.setNumThreads(1)
-    with suppress(EOFError, OSError, KeyboardInterrupt):
+    try:
         while True:
             connection.send(attempt(connection.recv()))
-    os._exit(0)
+    finally:
+        os._exit(0)  # the parent has gone, or has asked us to
 
 
 def run_locally(jobs: Sequence[Job[T]], count: int) -> Outcomes[T]:

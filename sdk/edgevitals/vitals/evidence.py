@@ -19,6 +19,7 @@ FLOOR_SPAN_BPM = 120
 MAX_PROMINENCE = 200
 CLEAR_PROMINENCE = 14
 HARMONIC_PRIOR = 0.25
+HARMONIC_SUPPORT = 1.5  # at most this many times the evidence of the rate itself
 # Views share most of their noise, so each one more adds only this share of its evidence.
 EXTRA_VIEW_SHARE = 0.2
 ROCKING_WEIGHT = 0.5
@@ -85,7 +86,11 @@ def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Eviden
     # two. Otherwise every pulse would be as good a case for half its rate.
     relative = np.sqrt(_near(power, 2) / _near(power, 1))
     is_credible = (relative < 1.3) & (first > 2)
-    support = np.where(is_credible, second, np.minimum(second, np.maximum(first, 0) + 1))
+    support = np.where(
+        is_credible,
+        np.minimum(second, HARMONIC_SUPPORT * first),
+        np.minimum(second, np.maximum(first, 0) + 1),
+    )
     support -= 2 * np.clip(relative - 0.6, 0, 1)
     views = first + np.logaddexp(support + np.log(HARMONIC_PRIOR), np.log(1 - HARMONIC_PRIOR))
 

@@ -25,6 +25,9 @@ STRONGEST_CODEC_RHYTHM = 8e-4
 STRONGEST_COLOURLESS_PULSE = 0.003
 LIGHT_PROMINENCE = 8
 LIGHT_SHARE = 0.3
+SHARED_SHARE = 0.75
+# Blood changes green over red by more than this share of its change in green.
+BLOOD_HUE = 0.35
 # The heartbeat itself rocks a head, by between these.
 ROCKING_WIDTHS = (1.5e-4, 0.003)
 # Shading and blur change the skin by up to this much for each face width that it moves.
@@ -42,7 +45,7 @@ class Interference:
 
     light: Flags
     motion: Flags
-    camera: Flags  # made by the codec, too faint for blood, or too fast for the frame rate
+    camera: Flags  # from the codec or unsteady light, too faint, or too fast for the frame rate
     is_strong: bool  # enough to leak over the whole of a lightly tapered spectrum
     rocking: Floats  # the prominence of head motion of the size that a heartbeat causes
 
@@ -73,11 +76,13 @@ def find_interference(window: Window) -> Interference:
     is_codec = _codec_rhythms(power[:, :3], window)
     is_codec &= ~_widen(green > np.minimum(STRONGEST_CODEC_RHYTHM, 5 * step), resolution_bpm / 2)
     is_faint = ~_widen(green > FAINTEST_PULSE, resolution_bpm)
+    # Too unsteady to call flicker, but the surroundings have as much of it, and it lacks colour.
+    is_shared = (light > SHARED_SHARE * green) & (hue < BLOOD_HUE * green)
     is_rocking = (motion > least) & (motion < most)
     return Interference(
         light=_reach(is_lamp, green, green, resolution_bpm),
         motion=_reach(is_shake, motion, green, resolution_bpm, STRONGEST_SHAKE_HARMONIC),
-        camera=is_codec | is_faint | (30 * window.frame_rate_hz < RATES_BPM),
+        camera=is_codec | is_faint | is_shared | (30 * window.frame_rate_hz < RATES_BPM),
         is_strong=bool((in_green * (is_lamp | is_shake))[_NEAR_BAND].max() > 40),
         rocking=np.minimum(in_motion, np.where(is_rocking, 15, 1)),
     )
