@@ -1,4 +1,4 @@
-"""A cloth mask placed by landmarks, after Speth and others' wide mask of medium coverage."""
+"""A cloth mask placed by landmarks, with the face-mask paper's wide, medium coverage."""
 
 import numpy as np
 
