@@ -21,6 +21,7 @@ SMALL = {"width_px": 176, "height_px": 176, "face_px": 80}
 QUIET = {"motion_scale": 0, "light_scale": 0, "noise_levels": 1, "codec": "lossless"}
 # With so little room the face is always in the middle.
 FOREHEAD, CHIN = np.s_[48:62, 73:103], np.s_[112:128, 76:100]
+FACE = np.s_[48:128, 58:118]
 WALL, EYE, MOUTH = np.s_[:20, :20], np.s_[74:82, 66:80], np.s_[108:120, 80:96]
 
 
@@ -112,9 +113,9 @@ def test_the_pulse_darkens_skin_alone_and_less_under_melanin():
     for tone in range(1, 7):
         clip = make(**QUIET, skin_tone=tone, pulse_depth=0.02, breathing_rate_bpm=0, duration_s=5)
         video = pixels(clip)
-        depths.append(-strength(green(video, FOREHEAD), clip.truth.ppg))
+        depths.append(-strength(green(video, FACE), clip.truth.ppg))
         assert abs(strength(green(video, WALL), clip.truth.ppg)) < 0.001
-    assert depths[0] == pytest.approx(0.02 / np.sqrt(2), rel=0.5)
+    assert depths[0] == pytest.approx(0.02 / np.sqrt(2), rel=0.25)
     assert depths == sorted(depths, reverse=True)
     assert depths[5] < 0.4 * depths[0]
     assert -strength(green(video, CHIN), clip.truth.ppg) < 0.9 * depths[5]

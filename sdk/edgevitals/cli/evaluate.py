@@ -1,6 +1,7 @@
 """``edgevitals evaluate``"""
 
 import functools
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -132,6 +133,5 @@ def _show(summaries: Sequence[dict[str, Any]], console: Console) -> None:
         console.print(f"\n{each.title}", style="bold")
         console.print(table)
     if tables:
-        console.print(
-            f"\n{tabulate.LEGEND} 95% is the interval of the MAE, over people.", style="dim"
-        )
+        legend = f"{tabulate.LEGEND} 95% is the interval of the MAE, over people."
+        console.print("\n" + textwrap.fill(legend, 80), style="dim")

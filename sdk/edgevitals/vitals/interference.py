@@ -26,6 +26,7 @@ STRONGEST_COLOURLESS_PULSE = 0.003
 LIGHT_PROMINENCE = 8
 LIGHT_SHARE = 0.3
 SHARED_SHARE = 0.75
+SHARED_PROMINENCE = 3
 # Blood changes green over red by more than this share of its change in green.
 BLOOD_HUE = 0.35
 # The heartbeat itself rocks a head, by between these.
@@ -78,6 +79,8 @@ def find_interference(window: Window) -> Interference:
     is_faint = ~_widen(green > FAINTEST_PULSE, resolution_bpm)
     # Too unsteady to call flicker, but the surroundings have as much of it, and it lacks colour.
     is_shared = (light > SHARED_SHARE * green) & (hue < BLOOD_HUE * green)
+    # Only a bump could pass for a pulse. A step of exposure is shared at every rate.
+    is_shared &= _widen(in_green > SHARED_PROMINENCE, resolution_bpm / 2)
     is_rocking = (motion > least) & (motion < most)
     return Interference(
         light=_reach(is_lamp, green, green, resolution_bpm),
