@@ -27,6 +27,7 @@ format: $(VENV)/.dev
 
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/pipeline.py
+	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/kernels.py
 
 # DATA holds the folders faces and pulse. Finished clips and scores are not made again.

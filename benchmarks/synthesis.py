@@ -1,7 +1,6 @@
 """Synthetic frames a second, beside the frames a second that a small network trains on.
 
-Both run on one thread. The network has the layers of DeepPhys, the cheapest that would be trained
-on these frames, so it is the one most easily starved. It needs torch.
+Both run on one thread. The network is the shipped DeepPhys. It needs the train extra.
 """
 
 import sys
@@ -18,24 +17,18 @@ BATCH = 128
 def training_rate_hz() -> float:
     import torch
 
-    nn: Any = torch.nn
+    from edgevitals.training.networks import Encoder
+    from edgevitals.training.recipe import read_recipe
+    from edgevitals.training.stages import STEPS_PER_APPEARANCE
+
     torch.set_num_threads(1)
-
-    def branch() -> Any:
-        layers = []
-        for before, after in ((3, 32), (32, 64)):
-            layers += [nn.Conv2d(before, after, 3, padding=1), nn.Tanh()]
-            layers += [nn.Conv2d(after, after, 3, padding=1), nn.Tanh(), nn.AvgPool2d(2)]
-        return nn.Sequential(*layers, nn.Flatten())
-
-    motion, appearance = branch(), branch()
-    head = nn.Sequential(nn.Linear(64 * 9 * 9, 128), nn.Tanh(), nn.Linear(128, 1))
-    optimiser = torch.optim.Adam(nn.ModuleList([motion, appearance, head]).parameters())
-    frames, times_s = torch.randn(BATCH, 3, 36, 36), []
+    encoder = Encoder(read_recipe("deepphys", {}))
+    optimiser = torch.optim.Adam(encoder.parameters())
+    frames, times_s = torch.randn(BATCH, 3, 36, 36).to(memory_format=torch.channels_last), []
     for _ in range(8):
         start_s = time.process_time()
         optimiser.zero_grad()
-        head(motion(frames) * appearance(frames).sigmoid()).square().mean().backward()
+        encoder(frames, frames[::STEPS_PER_APPEARANCE])[0].square().mean().backward()
         optimiser.step()
         times_s.append(time.process_time() - start_s)
     return BATCH / min(times_s)
@@ -56,7 +49,7 @@ def main(faces: str | None = None) -> None:
     try:
         demand_hz = training_rate_hz()
     except ImportError:
-        sys.exit("This benchmark needs torch: pip install torch")
+        sys.exit("This benchmark needs the train extra: pip install '.[train]'")
     maker = Synthesizer(faces)
     print("| frame | codec | frames made for each one trained on |\n|---|---|---:|")
     for side_px in (96, 160):

@@ -10,9 +10,10 @@ import pytest
 from scipy.io import savemat
 
 from edgevitals import _kernels
+from edgevitals.caching import code_fingerprint
 from edgevitals.evaluation import scoring
 from edgevitals.evaluation.layouts import find_clips
-from edgevitals.evaluation.measuring import code_fingerprint, measure
+from edgevitals.evaluation.measuring import measure
 from edgevitals.pipeline import Settings
 from edgevitals.synthetic.drawn_face import draw_face
 from tests.videos import frames, write_video
@@ -173,7 +174,8 @@ def test_each_layout(tmp_path, save):
     (clip,) = data.clips
     assert (clip.person, data.failures) == (person, {})
     assert tags.items() <= clip.tags.items()
-    result = measure(clip, Settings("auto" if save is mr_nirp else "pos"), code_fingerprint())
+    methods = [Settings("auto" if save is mr_nirp else "pos")]
+    result = measure(clip, methods, code_fingerprint())[0].value
     live = result.tables["live"]
     assert list(live[:, scoring.END_S]) == [10, 11, 12, 13]
     expected_bpm = rate_bpm(live[:, scoring.END_S] - 5)

@@ -265,3 +265,38 @@ def test_a_missing_extra_gives_the_command_that_installs_it(
     command = [sys.executable, "-c", program, "evaluate", original, *option]
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert f"pip install 'edgevitals[{extra}]'" in result.stderr
+
+
+def test_methods_that_share_a_pass_score_as_they_do_alone(folder):
+    together = scores(folder, "--method", "pos", "--method", "deepphys", "--method", "auto")
+    assert together[1:] == [
+        scores(folder, "--method", m, "--fresh")[0] for m in ("deepphys", "auto")
+    ]
+    assert [each["refused"] for each in together] == [1, 0, 0]
+
+
+def test_breathing_is_scored_and_a_bad_belt_costs_only_the_breathing(tmp_path):
+    scene = {"width_px": 160, "height_px": 176, "face_px": 70, "fps": 10, "duration_s": 33.2}
+    clip = Synthesizer().clip(0, plain=True, skin_tone=2, breathing_rate_bpm=20, **scene)
+    clip.write(tmp_path / "a")
+    reference = tmp_path / "a.ref.csv"
+    header, *rows = reference.read_text().splitlines()
+
+    def with_belt(cell):
+        lines = (
+            f"{row.rpartition(',')[0]},{cell(i, row.split(',')[2])}" for i, row in enumerate(rows)
+        )
+        reference.write_text("\n".join([header, *lines]))
+        result = edgevitals("evaluate", tmp_path, "--json")
+        (summary,) = objects(result.stdout)
+        assert (result.returncode, summary["count"]) == (0, 24)
+        return summary["breathing"], result.stderr
+
+    at_4_hz, _ = with_belt(lambda i, value: value * (i % 30 == 0))
+    assert (at_4_hz["count"], at_4_hz["right"]) == (4, 1)
+    assert at_4_hz["windows_30s"]["mae_bpm"] < 1
+    assert "Live breathing" in edgevitals("evaluate", tmp_path).stdout
+    for cell in (lambda i, value: value * (i % 240 == 0), lambda i, value: "off"):
+        figures, warnings = with_belt(cell)
+        assert figures["count"] == 0
+        assert "Its breathing is left out" in warnings

@@ -45,7 +45,9 @@ def test_conversion_matches_litert(originals, name):
     reference.set_tensor(given["index"], black + (white - black) * image.transpose(1, 2, 0)[None])
     reference.invoke()
 
-    outputs = find_backend("auto")(MODEL_FOLDER / f"{name}.onnx").run({"image": image[None]})
+    outputs = find_backend("auto")((MODEL_FOLDER / f"{name}.onnx").read_bytes()).run(
+        {"image": image[None]}
+    )
     for output, details in zip(model.outputs, reference.get_output_details(), strict=True):
         expected = reference.get_tensor(details["index"])
         np.testing.assert_allclose(outputs[output], expected, atol=2e-3, rtol=1e-4)

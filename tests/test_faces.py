@@ -9,7 +9,7 @@ from skimage import data as photographs
 
 from edgevitals._kernels import Image
 from edgevitals.backends import find_backend
-from edgevitals.face.networks import FaceNetworks
+from edgevitals.face.networks import MODEL_FOLDER, FaceNetworks
 from edgevitals.face.traces import Traces
 from edgevitals.face.tracker import FaceTracker
 from edgevitals.synthetic.drawn_face import Drawing, draw_face
@@ -21,10 +21,12 @@ ASTRONAUT = photographs.astronaut()[28:204, 130:322, ::-1]
 def counting_tracker():
     runs = Counter()
 
-    def backend(path):
-        runner = find_backend("auto")(path)
+    names = {path.read_bytes(): path.stem for path in MODEL_FOLDER.glob("*.onnx")}
+
+    def backend(graph):
+        runner = find_backend("auto")(graph)
         run = runner.run
-        runner.run = lambda inputs: runs.update([path.stem]) or run(inputs)
+        runner.run = lambda inputs: runs.update([names[graph]]) or run(inputs)
         return runner
 
     return FaceTracker(FaceNetworks(backend), 1), runs

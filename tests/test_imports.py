@@ -9,10 +9,10 @@ from tests.conftest import ROOT
 # Each may import only those before it.
 ORDER = [
     *("errors", "reading", "signals", "_kernels", "backends"),
-    *("extras", "storage", "tables", "workers"),
+    *("extras", "rules", "caching", "storage", "tables", "workers"),
     *("sources", "face", "methods", "vitals"),
-    *("subject", "pipeline", "session", "outputs", "analysis", "monitor"),
-    *("evaluation", "synthetic", "__init__", "__version__", "cli", "__main__"),
+    *("breath", "subject", "pipeline", "session", "outputs", "analysis", "monitor"),
+    *("evaluation", "synthetic", "training", "__init__", "__version__", "cli", "__main__"),
 ]
 
 

@@ -14,17 +14,25 @@ from tests.videos import push, rates
     ("name", "contact_bpm"),
     [("seated_a.mp4", 75.5), ("seated_b_clean.mp4", 70.9), ("seated_b_h264.avi", 70.9)],
 )
-def test_reference_clips(data, name, contact_bpm):
-    result = analyze(data / "reference" / name)
+@pytest.mark.parametrize("method", ["auto", "deepphys", "distraction"])
+def test_reference_clips(data, name, contact_bpm, method):
+    result = analyze(data / "reference" / name, method=method)
     assert result.heart_rate_bpm == pytest.approx(contact_bpm, abs=3)
     assert {reading.face_id for reading in result.readings} == {1}
 
 
 def test_ubfc(data):
-    (score,) = objects(edgevitals("evaluate", data / "ubfc", "--json").stdout)
-    assert (score["clips"], score["people"], score["failed"], score["video"]) == (8, 8, 0, "real")
-    assert score["right"] >= 0.8
-    assert score["wrong"] <= 0.05
+    methods = ["--method=auto", "--method=deepphys", "--method=distraction"]
+    scores = objects(edgevitals("evaluate", data / "ubfc", *methods, "--json").stdout)
+    for score, least_right in zip(scores, (0.8, 0.6, 0.6), strict=True):
+        assert (score["clips"], score["people"], score["failed"], score["video"]) == (
+            8,
+            8,
+            0,
+            "real",
+        )
+        assert score["right"] >= least_right
+        assert score["wrong"] <= 0.05
 
 
 @pytest.mark.parametrize("first", [0, 1, 2])

@@ -1,4 +1,4 @@
-"""Heart rate from a camera, measured on the device. Not a medical device."""
+"""Heart rate and breathing from a camera, measured on the device. Not a medical device."""
 
 from edgevitals.analysis import analyze
 from edgevitals.errors import EdgeVitalsError, SourceError, UsageError

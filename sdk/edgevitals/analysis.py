@@ -1,24 +1,36 @@
 """A whole recording at once."""
 
+import os
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import closing
 
+from edgevitals.breath import WARM_UP_S
 from edgevitals.errors import SourceError, UsageError
+from edgevitals.methods import method_name
 from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis, Reading, Status, ordered
 from edgevitals.session import Session
 from edgevitals.sources import SourceLike, find_source
+from edgevitals.subject import Measurement
+from edgevitals.vitals.spectrum import peak_bpm
 from edgevitals.vitals.stitching import Stitcher
 
 # Fewer rates than this cannot speak for the whole clip.
 MIN_COVERAGE = 0.1
 HINT_SHARE = 0.25
+# A method too noisy to be trusted from second to second may still have the right peak over the
+# whole clip. That peak is given if this other method, by itself, finds the same rate.
+WITNESS, AGREEMENT_BPM = "auto", 2
 
 
 def analyze(
-    source: SourceLike, *, method: str = "auto", backend: str = "auto", fps: float | None = None
+    source: SourceLike,
+    *,
+    method: str | os.PathLike[str] = "auto",
+    backend: str = "auto",
+    fps: float | None = None,
 ) -> Analysis:
     """Measure a video file or a folder of frames from start to end.
 
@@ -28,7 +40,9 @@ def analyze(
         UsageError: An argument is not acceptable.
         SourceError: The recording cannot be read, or is too short to measure.
     """
-    return analyze_session(Session(find_source(source, fps), Settings(method, backend)))
+    return analyze_session(
+        Session(find_source(source, fps), Settings(method_name(method), backend))
+    )
 
 
 def analyze_session(
@@ -41,12 +55,19 @@ def analyze_session(
         )
     readings: list[Reading] = []
     waveforms: defaultdict[int | None, Stitcher] = defaultdict(Stitcher)
-    with closing(session.measurements()) as measurements:
+    surest: dict[int | None, Measurement] = {}
+    witnessed: list[Reading] = []
+    witnesses = [WITNESS] * (session.settings.method != WITNESS)
+    with closing(session.measurements(witnesses)) as measurements:
         for measurement in measurements:
+            witnessed += [next(measurements, measurement).reading for _ in witnesses]
             reading = measurement.reading
             readings.append(reading)
             if (window := measurement.waveform) is not None:
                 waveforms[reading.face_id].add(measurement.first_tick, window)
+            rival = surest.get(reading.face_id, measurement).reading
+            if reading.heart_rate_confidence >= rival.heart_rate_confidence:
+                surest[reading.face_id] = measurement
             on_reading(reading)
     if session.shortfall:
         raise SourceError(session.shortfall)
@@ -56,17 +77,20 @@ def analyze_session(
     rated = Counter(r.face_id for r in with_face if r.status == "ok")
     face_id = max(face_ids, key=lambda i: (rated[i], face_ids[i]), default=None)
     own = [r for r in readings if r.face_id == face_id]
-    rates_bpm = [r.heart_rate_bpm for r in own if r.heart_rate_bpm is not None]
-    settled = [r for r in own if r.status != "warming_up"]
-
-    status: Status = "low_signal" if with_face else "no_face"
-    rate_bpm = None
-    if rates_bpm and len(rates_bpm) >= MIN_COVERAGE * len(settled):
-        status, rate_bpm = "ok", round(statistics.fmean(rates_bpm), 1)
-    confidences = [r.heart_rate_confidence for r in settled if r.status == "ok" or not rate_bpm]
+    time_s, waveform = waveforms[face_id].result()
+    rate_bpm, confidence = _overall_heart_rate(own)
+    if rate_bpm is None and len(waveform):
+        witness_bpm, witness_confidence = _overall_heart_rate(
+            [r for r in witnessed if r.face_id == face_id]
+        )
+        if witness_bpm and abs((own_bpm := peak_bpm(waveform)) - witness_bpm) <= AGREEMENT_BPM:
+            rate_bpm, confidence = round(own_bpm, 1), witness_confidence
+    breathing_bpm, breathing_confidence = _overall(
+        [(r.breathing_rate_bpm, r.breathing_rate_confidence) for r in own[int(WARM_UP_S) :]]
+    )
+    status: Status = "ok" if rate_bpm else "low_signal" if with_face else "no_face"
     hints = Counter(hint for r in own for hint in r.hints)
     first = next((i for i, r in enumerate(readings) if r.status != "warming_up"), 0)
-    time_s, waveform = waveforms[face_id].result()
     return Analysis(
         source=session.source.name,
         method=session.settings.method,
@@ -74,9 +98,26 @@ def analyze_session(
         status=status,
         hints=ordered({hint for hint, count in hints.items() if count >= HINT_SHARE * len(own)}),
         heart_rate_bpm=rate_bpm,
-        heart_rate_confidence=round(statistics.fmean(confidences or [0]), 3),
+        heart_rate_confidence=confidence,
+        breathing_rate_bpm=breathing_bpm,
+        breathing_rate_confidence=breathing_confidence,
         coverage=round(rated.total() / max(len(readings) - first, 1), 3),
         waveform=waveform,
         waveform_time_s=time_s,
+        masks=surest[face_id].masks if surest else {},
         readings=tuple(readings),
     )
+
+
+def _overall_heart_rate(readings: list[Reading]) -> tuple[float | None, float]:
+    settled = (r for r in readings if r.status != "warming_up")
+    return _overall([(r.heart_rate_bpm, r.heart_rate_confidence) for r in settled])
+
+
+def _overall(seconds: list[tuple[float | None, float]]) -> tuple[float | None, float]:
+    """A rate and a confidence for the clip, from those of its seconds."""
+    rated = [(rate_bpm, confidence) for rate_bpm, confidence in seconds if rate_bpm is not None]
+    if not rated or len(rated) < MIN_COVERAGE * len(seconds):
+        return None, round(statistics.fmean([confidence for _, confidence in seconds] or [0]), 3)
+    rates_bpm, confidences = zip(*rated, strict=True)
+    return round(statistics.fmean(rates_bpm), 1), round(statistics.fmean(confidences), 3)

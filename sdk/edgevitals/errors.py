@@ -13,5 +13,9 @@ class UsageError(EdgeVitalsError, ValueError):
     """An argument or a pushed frame is not acceptable."""
 
 
+class ModelError(UsageError):
+    """A model file, weights or a module to export cannot be used."""
+
+
 class NeedsColourError(UsageError):
     """A method that works only in colour was given grey video."""

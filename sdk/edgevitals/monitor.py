@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import weakref
 from collections.abc import Callable, Generator, Iterator
 from numbers import Real
@@ -11,6 +12,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from edgevitals.errors import UsageError
+from edgevitals.methods import method_name
 from edgevitals.pipeline import Pipeline, Settings
 from edgevitals.reading import Reading
 from edgevitals.session import Session
@@ -27,7 +29,7 @@ class Monitor:
         source: A video file, a folder of frames, an ``rtsp://`` or ``http://`` address,
             ``/dev/video2`` or a camera's number. By default, camera 0. It is opened only when read.
         camera: A camera's number, in place of ``source``.
-        method: How colour becomes a pulse: ``auto``, or a published method's name.
+        method: ``auto``, a published method's name, or the path of an exported ``.onnx`` model.
         backend: What runs the networks: ``auto`` or ``onnxruntime``.
         window_s: How much of the past each reading uses, from 4 to 120 s.
         max_faces: How many faces to measure at once, from 1 to 16.
@@ -43,7 +45,7 @@ class Monitor:
         source: SourceLike | None = None,
         *,
         camera: int | None = None,
-        method: str = "auto",
+        method: str | os.PathLike[str] = "auto",
         backend: str = "auto",
         window_s: float = 10.0,
         max_faces: int = 1,
@@ -51,7 +53,7 @@ class Monitor:
     ) -> None:
         if source is not None and camera is not None:
             raise UsageError("give a source or a camera, not both.")
-        self._settings = Settings(method, backend, window_s, max_faces)
+        self._settings = Settings(method_name(method), backend, window_s, max_faces)
         self._source = find_source((camera or 0) if source is None else source, fps)
         self._stop = Event()
         self._pushed: Pipeline | None = None

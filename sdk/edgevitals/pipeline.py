@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -11,6 +12,7 @@ from edgevitals.errors import UsageError
 from edgevitals.face.networks import FaceNetworks
 from edgevitals.face.tracker import FaceTracker
 from edgevitals.methods import find_method
+from edgevitals.methods.learned.model import Network, read_model
 from edgevitals.reading import Hint, Reading, ordered
 from edgevitals.sources import Frame
 from edgevitals.sources.timestamps import Clock
@@ -37,7 +39,8 @@ class Settings:
     max_faces: int = 1
 
     def __post_init__(self) -> None:
-        find_method(self.method)
+        for path in find_method(self.method).model_files:
+            read_model(path)
         find_backend(self.backend)
         least_s, most_s = WINDOW_LIMITS_S
         if not (isinstance(self.window_s, Real) and least_s <= self.window_s <= most_s):
@@ -47,14 +50,22 @@ class Settings:
 
 
 class Pipeline:
-    """Keeps no frame, so the caller may reuse a frame's memory as soon as ``push`` returns."""
+    """Keeps no frame, so the caller may reuse a frame's memory as soon as ``push`` returns.
 
-    def __init__(self, settings: Settings) -> None:
+    Any ``other_methods`` share the face tracking. Each measurement is then followed by theirs.
+    """
+
+    def __init__(self, settings: Settings, other_methods: Sequence[str] = ()) -> None:
         self.elapsed_s = 0.0
         self.frame_count = 0
         self._settings = settings
-        self._faces = FaceTracker(FaceNetworks(find_backend(settings.backend)), settings.max_faces)
-        self._subjects: dict[int, Subject] = {}
+        backend = find_backend(settings.backend)
+        self._faces = FaceTracker(FaceNetworks(backend), settings.max_faces)
+        self._networks = {
+            name: [Network(read_model(path), backend) for path in find_method(name).model_files]
+            for name in (settings.method, *other_methods)
+        }
+        self._subjects: dict[int, list[Subject]] = {}
         self._clock = Clock()
         self._next_second = 1
         self._frames_at_second = (0, 0)
@@ -84,21 +95,24 @@ class Pipeline:
         if gap_s > SAME_FACE_GAP_S:
             self._faces.forget()
         if gap_s > BRIDGED_GAP_S:
-            self._subjects = {track.face_id: self._new_subject() for track in self._faces.tracks}
+            self._subjects = {track.face_id: self._new_subjects() for track in self._faces.tracks}
 
-    def _new_subject(self) -> Subject:
-        return Subject(self._settings.method, self._settings.window_s)
+    def _new_subjects(self) -> list[Subject]:
+        window_s = self._settings.window_s
+        return [Subject(name, window_s, networks) for name, networks in self._networks.items()]
 
     def _take(self, image: _kernels.Image, time_s: float) -> None:
         self.elapsed_s = time_s
         self.frame_count += 1
         samples = self._faces.update(image, time_s)
         self._subjects = {
-            track.face_id: self._subjects.get(track.face_id) or self._new_subject()
+            track.face_id: self._subjects.get(track.face_id) or self._new_subjects()
             for track in self._faces.tracks
         }
-        for face_id, sample in samples.items():
-            self._subjects[face_id].traces.add(sample)
+        for track in self._faces.tracks:
+            if sample := samples.get(track.face_id):
+                for subject in self._subjects[track.face_id]:
+                    subject.add(image, sample, track.mesh)
         if not self._subjects and time_s - self._scene_level[0] >= 0.5:
             whole = (0, 0, image.width, image.height)
             luma = _kernels.crop(image, whole, (16, 16), filter="bilinear", channels=1)
@@ -114,8 +128,10 @@ class Pipeline:
         hints: set[Hint] = {"low_frame_rate"} if is_slow else set()
         if not self._subjects:
             hints |= scene_hints(self._scene_level[1])
-            return [Measurement(Reading(time_s=time_s, status="no_face", hints=ordered(hints)))]
+            nobody = Reading(time_s=time_s, status="no_face", hints=ordered(hints))
+            return [Measurement(nobody)] * len(self._networks)
         return [
-            self._subjects[track.face_id].measure(time_s, track, hints)
+            subject.measure(time_s, track, hints)
             for track in self._faces.tracks
+            for subject in self._subjects[track.face_id]
         ]

@@ -1,6 +1,6 @@
 """The results that users get."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -27,8 +27,10 @@ class Reading:
         heart_rate_bpm: 40 to 200, or None unless it can be trusted.
         heart_rate_confidence: The estimated probability that the best estimate, shown or not, is
             within 5 bpm.
-        breathing_rate_bpm, breathing_rate_confidence, rmssd_ms, sdnn_ms: No method measures these
-            yet, so the rates are None and the confidence is 0.
+        breathing_rate_bpm: 5 to 40 breaths a minute over the last 30 s, or None unless it can be
+            trusted. It does not depend on ``status``.
+        breathing_rate_confidence: As the heart rate's, for being within 1.5 a minute.
+        rmssd_ms, sdnn_ms: No method measures these, so they are None.
     """
 
     time_s: float
@@ -58,11 +60,15 @@ class Analysis:
         duration_s: The clip's true length, whatever its header says.
         status: ``ok`` exactly when there is a heart rate; else ``no_face`` or ``low_signal``.
         hints: Those that held for a good part of the clip.
-        heart_rate_bpm: The mean over the seconds that had a rate, or None if too few did.
+        heart_rate_bpm: The mean over the seconds that had a rate. If too few did, the peak of the
+            whole waveform where ``auto`` confirms it, with its confidence; else None.
         heart_rate_confidence: The mean over the same seconds, or over all if there is no rate.
-        coverage: The share of seconds with a rate, not counting the first warming up.
+        breathing_rate_bpm, breathing_rate_confidence: The means over the seconds that had one.
+        coverage: The share of seconds with a heart rate, not counting the first warming up.
         waveform: The pulse in arbitrary units, rising with blood volume.
         waveform_time_s: The time of each sample of the waveform.
+        masks: A network's attention and its inverse by name, from 0 to 1, at the most confident
+            second. Empty for other methods.
         readings: Every reading, as a ``Monitor`` gives them.
     """
 
@@ -73,12 +79,15 @@ class Analysis:
     hints: tuple[Hint, ...]
     heart_rate_bpm: float | None
     heart_rate_confidence: float
+    breathing_rate_bpm: float | None
+    breathing_rate_confidence: float
     coverage: float
     waveform: NDArray[np.float64] = field(repr=False)
     waveform_time_s: NDArray[np.float64] = field(repr=False)
+    masks: dict[str, NDArray[np.float32]] = field(repr=False)
     readings: tuple[Reading, ...] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field but the waveform, ready for ``json.dumps``."""
-        values = {name: value for name, value in vars(self).items() if "waveform" not in name}
+        """Every field but the waveform and the masks, ready for ``json.dumps``."""
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return values | {"readings": [reading.to_dict() for reading in self.readings]}

@@ -1,7 +1,7 @@
 """One pass of a source through a pipeline."""
 
 import logging
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from threading import Event
 
@@ -21,11 +21,11 @@ class Session:
         self._stop = stop or Event()
         self._is_too_short = False
 
-    def measurements(self) -> Generator[Measurement, None, None]:
+    def measurements(self, other_methods: Sequence[str] = ()) -> Generator[Measurement, None, None]:
         """Open the source and measure it to its end, or until stopped."""
         if self._stop.is_set():
             return
-        pipeline = Pipeline(self.settings)
+        pipeline = Pipeline(self.settings, other_methods)
         with closing(self.source.frames(self._stop)) as frames:
             for frame in frames:
                 try:

@@ -3,6 +3,8 @@
 They use NumPy alone: importing scipy.signal would cost a second and 80 MB.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,6 +15,12 @@ SAMPLE_RATE_HZ = 30
 MIN_RATE_BPM = 40
 MAX_RATE_BPM = 200
 
+BREATHING_SAMPLE_RATE_HZ = 6
+BREATHING_WINDOW_S = 30
+MIN_BREATHING_BPM = 5
+MAX_BREATHING_BPM = 40
+BREATHING_TOLERANCE_BPM = 1.5
+
 
 def band_gain(hz: ArrayLike, low_hz: float, high_hz: float) -> Floats:
     """That of a third-order Butterworth filter run forwards and backwards."""
@@ -20,12 +28,14 @@ def band_gain(hz: ArrayLike, low_hz: float, high_hz: float) -> Floats:
     return 1 / (1 + ((f * f - low_hz * high_hz) / (f * (high_hz - low_hz))) ** 6)
 
 
-def band_pass(values: Floats, low_hz: float, high_hz: float) -> Floats:
+def band_pass(
+    values: Floats, low_hz: float, high_hz: float, rate_hz: float = SAMPLE_RATE_HZ
+) -> Floats:
     """With no delay."""
     count = len(values)
     # Mirrored, so that the two ends meet without a jump.
     spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]), axis=0)
-    gain = band_gain(np.fft.rfftfreq(2 * count, 1 / SAMPLE_RATE_HZ), low_hz, high_hz)
+    gain = band_gain(np.fft.rfftfreq(2 * count, 1 / rate_hz), low_hz, high_hz)
     return np.fft.irfft((spectrum.T * gain).T, 2 * count, axis=0)[:count]
 
 
@@ -44,8 +54,24 @@ def differences(values: Floats) -> Floats:
     return np.diff(values, axis=0, prepend=values[:1])
 
 
+def standardised(values: Floats) -> Floats:
+    """With a mean of 0 and a spread of 1, or all 0."""
+    standard: Floats = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-12)
+    return standard
+
+
 def tukey(count: int, tapered_share: float) -> Floats:
     """Flat, with cosine ends. A share of 1 is a Hann window."""
     from_end = 1 - abs(2 * (np.arange(count) + 0.5) / count - 1)
     taper: Floats = np.sin(np.pi / 2 * np.minimum(from_end / tapered_share, 1)) ** 2
     return taper
+
+
+def log_mean_exp(values: Floats) -> Floats:
+    top = values.max(axis=0)
+    result: Floats = top + np.log(np.exp(values - top).mean(axis=0))
+    return result
+
+
+def logistic(value: float) -> float:
+    return 0.5 * (1 + math.tanh(value / 2))

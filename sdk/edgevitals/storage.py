@@ -18,6 +18,15 @@ def check_writable(path: Path, overwrite: bool) -> None:
         raise UsageError(f"{path} cannot be written: its folder is missing or read-only.")
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"{path} cannot be made: {error.strerror}.") from None
+    if not os.access(path, os.W_OK):
+        raise UsageError(f"{path} is read-only.")
+
+
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Gives a hidden file to write, which takes the place of ``path`` only if all goes well."""

@@ -1,15 +1,23 @@
 """One face's stream of samples, turned into a reading each second."""
 
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from edgevitals._kernels import Image
+from edgevitals.breath import Breath
 from edgevitals.errors import NeedsColourError
+from edgevitals.face.networks import Mesh
 from edgevitals.face.traces import Traces, Window
-from edgevitals.face.track import Track
-from edgevitals.methods import METHODS
+from edgevitals.face.track import Sample, Track
+from edgevitals.methods import METHODS, find_method
+from edgevitals.methods.learned.model import Network
+from edgevitals.methods.learned.stream import Masks, Stream
 from edgevitals.reading import Hint, Reading, Status, ordered
-from edgevitals.signals import Floats, band_pass
+from edgevitals.signals import BREATHING_WINDOW_S, SAMPLE_RATE_HZ, Floats, band_pass
+from edgevitals.vitals.breathing import Breathing
 from edgevitals.vitals.evidence import weigh
 from edgevitals.vitals.hints import face_hints
 from edgevitals.vitals.interference import find_interference
@@ -31,6 +39,8 @@ class Measurement:
     estimate: Estimate | None = None  # shown or not
     views: Floats | None = None  # the method's waveforms
     first_tick: int = 0
+    breathing: Breathing | None = None  # shown or not
+    masks: Masks = field(default_factory=dict)  # those of any networks
 
     @property
     def waveform(self) -> Floats | None:
@@ -49,24 +59,34 @@ class Measurement:
 
 
 class Subject:
-    def __init__(self, method: str, window_s: float) -> None:
+    def __init__(self, method: str, window_s: float, networks: Sequence[Network] = ()) -> None:
         self.traces = Traces(window_s)
-        self._method = method
-        self._gain = METHODS[method].gain(RATES_BPM / 60)
+        self._name, self._method = method, find_method(method)
+        self._gain = self._method.gain(RATES_BPM / 60)
         self._window_s = window_s
         self._tracker = RateTracker()
+        windows_s = {"pulse": window_s, "breathing": BREATHING_WINDOW_S}
+        self._streams = {n.spec.signal: Stream(n, windows_s[n.spec.signal]) for n in networks}
+        self._breath = Breath(self._streams.get("breathing"))
+
+    def add(self, image: Image, sample: Sample, mesh: Mesh) -> None:
+        self.traces.add(sample)
+        self._breath.body.add(image, sample, mesh)
+        for stream in self._streams.values():
+            stream.add(image, sample, mesh)
 
     def measure(self, time_s: float, track: Track, hints: set[Hint]) -> Measurement:
         window = self.traces.window()
-        estimate = views = interference = None
+        estimate = views = judged = interference = None
         is_warm = self.traces.age_s >= min(WARM_UP_S, self._window_s) - _SLACK_S
         if window is not None:
             self._check_colour(window)
         if window is not None and is_warm and self._is_usable(window):
-            views = METHODS[self._method].waveforms(window)
+            views, judged = self._views(window)
+        if window is not None and judged is not None:
             interference = find_interference(window)
             estimate = self._tracker.update(
-                weigh(views, self._gain, interference),
+                weigh(judged, self._gain, interference),
                 window.duration_s,
                 is_first_window=self.traces.age_s < self._window_s + _SLACK_S,
             )
@@ -92,7 +112,32 @@ class Subject:
             heart_rate_bpm=rate_bpm,
             heart_rate_confidence=confidence,
         )
-        return Measurement(reading, estimate, views, window.first_tick if window else 0)
+        masks = {name: m for stream in self._streams.values() for name, m in stream.masks().items()}
+        first_tick = window.first_tick if window else 0
+        return self._with_breathing(Measurement(reading, estimate, views, first_tick, masks=masks))
+
+    def _views(self, window: Window) -> tuple[Floats, Floats] | tuple[None, None]:
+        """The method's waveforms, and those to judge a rate by."""
+        if "pulse" not in self._streams:
+            views = self._method.waveforms(window)
+            return views, views
+        times_s = (window.first_tick + np.arange(len(window.skin))) / SAMPLE_RATE_HZ
+        waves = self._streams["pulse"].waveforms(times_s)
+        return (None, None) if waves is None else (waves[0][:, None], waves[1][:, None])
+
+    def _with_breathing(self, measurement: Measurement) -> Measurement:
+        reading = measurement.reading
+        if (pulse := measurement.filtered(0.5, 4)) is not None:
+            self._breath.add_pulse(measurement.first_tick, pulse)
+        found = self._breath.measure(reading.time_s, self.traces.age_s, reading.heart_rate_bpm)
+        if found is None or self.traces.is_frozen:
+            return measurement
+        confidence = round(found.confidence, 3)
+        rate_bpm = round(found.rate_bpm, 1) if confidence >= MIN_CONFIDENCE else None
+        reading = dataclasses.replace(
+            reading, breathing_rate_bpm=rate_bpm, breathing_rate_confidence=confidence
+        )
+        return dataclasses.replace(measurement, reading=reading, breathing=found)
 
     def _is_usable(self, window: Window) -> bool:
         return window.frame_rate_hz >= MIN_FRAME_RATE_HZ and not self.traces.is_frozen
@@ -100,9 +145,8 @@ class Subject:
     def _check_colour(self, window: Window) -> None:
         # White or black skin has no colour either, but the cure for that is in the hints.
         is_exposed = 0.002 < np.median(window.skin_levels) < 0.95
-        if METHODS[self._method].needs_colour and window.is_grey and is_exposed:
+        if self._method.needs_colour and window.is_grey and is_exposed:
             choices = ", ".join(name for name, m in METHODS.items() if not m.needs_colour)
             raise NeedsColourError(
-                f"method {self._method!r} needs colour, and this video is grey. "
-                f"Use one of {choices}."
+                f"method {self._name!r} needs colour, and this video is grey. Use one of {choices}."
             )

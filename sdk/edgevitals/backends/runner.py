@@ -1,7 +1,6 @@
 """The one interface through which networks run."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -15,5 +14,5 @@ class Runner(Protocol):
         """The model's outputs by name."""
 
 
-# Loads an ONNX file.
-Backend = Callable[[Path], Runner]
+# Loads an ONNX graph from its bytes.
+Backend = Callable[[bytes], Runner]

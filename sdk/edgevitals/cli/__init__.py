@@ -9,12 +9,12 @@ import cv2
 import typer
 
 from edgevitals import __version__
-from edgevitals.cli import analyze, demo, doctor, evaluate, run, synth
+from edgevitals.cli import analyze, demo, doctor, evaluate, run, synth, train
 from edgevitals.cli.common import report_error
 from edgevitals.errors import EdgeVitalsError
 
 app = typer.Typer(
-    help="Heart rate from a camera, measured on this device. Not a medical device.",
+    help="Heart rate and breathing from a camera, measured on this device. Not a medical device.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -24,6 +24,8 @@ app.command()(run.run)
 app.command()(analyze.analyze)
 app.command()(evaluate.evaluate)
 app.command()(synth.synth)
+app.command()(train.train)
+app.command()(train.export)
 app.command()(demo.demo)
 app.command()(doctor.doctor)
 

@@ -1,5 +1,6 @@
 """``edgevitals analyze``"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,13 +12,13 @@ from edgevitals.cli.common import (
     FpsOption,
     JsonOption,
     MethodOption,
-    OverwriteReportOption,
     ReportOption,
     print_json,
     report_error,
 )
 from edgevitals.errors import EdgeVitalsError
 from edgevitals.evaluation.reports import check_report
+from edgevitals.outputs.masks import MaskPictures
 from edgevitals.outputs.terminal import analysis_line, plain_console, progress_bar
 from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis
@@ -32,20 +33,31 @@ def analyze(
     backend: BackendOption = "auto",
     fps: FpsOption = None,
     report: ReportOption = None,
-    overwrite: OverwriteReportOption = False,
+    masks: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Save a network's attention masks there, as pictures."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a report or pictures that exist.")
+    ] = False,
     json: JsonOption = False,
 ) -> None:
-    """Give one heart rate for each whole recording."""
+    """Give one heart rate and one breathing rate for each whole recording."""
     settings = Settings(method, backend)
     if report:
         check_report(report, overwrite)
+    pictures = MaskPictures(masks, method, overwrite) if masks else None
     results: list[Analysis] = []
     failures: dict[str, str] = {}
     for video in videos:
         try:
             session = Session(find_source(video, fps), settings)
+            if pictures:
+                pictures.begin(Path(video))
             with progress_bar(session, plain_console(stderr=True)) as advance:
                 result = analyze_session(session, advance)
+            if pictures:
+                pictures.write(result)
         except EdgeVitalsError as error:
             report_error(error)
             failures[without_secrets(video) if "://" in video else video] = str(error)

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import contextlib
 import re
 import sys
 from pathlib import Path
@@ -13,7 +14,10 @@ from edgevitals.methods import METHODS
 from edgevitals.outputs.files import json_line
 
 MethodOption = Annotated[
-    str, typer.Option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
+    str,
+    typer.Option(
+        "--method", metavar="NAME", help=f"One of {', '.join(METHODS)}, or an .onnx file."
+    ),
 ]
 BackendOption = Annotated[
     str,
@@ -27,6 +31,20 @@ JsonOption = Annotated[
     bool, typer.Option("--json", help="Print JSON Lines, and nothing else, on standard output.")
 ]
 JobsOption = Annotated[int, typer.Option("--jobs", metavar="N", help="Clips to work on at once.")]
+FacesOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--faces",
+        metavar="FOLDER",
+        help="Photographs to animate, named PERSON_... or in a folder for each person.",
+    ),
+]
+PulsesOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--pulses", metavar="FOLDER", help="Recorded waveforms, in place of modelled ones."
+    ),
+]
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a page of plots.")
 ]
@@ -47,6 +65,16 @@ _FLAGS = {
 def check_jobs(jobs: int) -> None:
     if jobs < 1:
         raise UsageError(f"--jobs is {jobs}; it must be 1 or more.")
+
+
+def assignment(text: str, example: str) -> tuple[str, Any]:
+    name, has_value, value = (part.strip() for part in text.partition("="))
+    if not has_value:
+        raise UsageError(f"--set {text}: write NAME=VALUE, such as {example}.")
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return name, number(value)
+    return name, {"true": True, "false": False}.get(value, value)
 
 
 def print_json(values: dict[str, Any]) -> None:

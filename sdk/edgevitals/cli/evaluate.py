@@ -40,7 +40,9 @@ def evaluate(
     folder: Annotated[Path, typer.Argument(help="A data set: videos with a contact pulse.")],
     method: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help=f"One of {', '.join(METHODS)}, or all. May be repeated."),
+        typer.Option(
+            metavar="NAME", help=f"One of {', '.join(METHODS)}, an .onnx file, or all. Repeatable."
+        ),
     ] = None,
     backend: BackendOption = "auto",
     by: Annotated[

@@ -9,7 +9,16 @@ from typing import Annotated, Any
 
 import typer
 
-from edgevitals.cli.common import JobsOption, JsonOption, check_jobs, print_json, report_error
+from edgevitals.cli.common import (
+    FacesOption,
+    JobsOption,
+    JsonOption,
+    PulsesOption,
+    assignment,
+    check_jobs,
+    print_json,
+    report_error,
+)
 from edgevitals.errors import UsageError
 from edgevitals.outputs.terminal import counting_bar, plain_console
 from edgevitals.synthetic import Synthesizer, SyntheticClip
@@ -49,16 +58,8 @@ def synth(
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Chooses the series of clips; 0 by default.")
     ] = None,
-    faces: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FOLDER", help="Photographs, named PERSON_... or in a folder for each person."
-        ),
-    ] = None,
-    pulses: Annotated[
-        Path | None,
-        typer.Option(metavar="FOLDER", help="Recorded waveforms, in place of modelled ones."),
-    ] = None,
+    faces: FacesOption = None,
+    pulses: PulsesOption = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option(
@@ -95,7 +96,7 @@ def synth(
         if count < 1:
             raise UsageError(f"--count is {count}; it must be 1 or more.")
         order = functools.partial(_Order, faces, pulses, seed, "train", plain)
-        settings = dict(map(_assignment, assignments or []))
+        settings = dict(assignment(text, "heart_rate_bpm=72") for text in assignments or [])
         orders = [order(n, folder / f"seed{seed}_{n:04d}", settings, {}) for n in range(count)]
 
     # All are planned first, so that a mistake costs no time and changes no file.
@@ -140,13 +141,3 @@ def _plan(order: _Order, overwrite: bool) -> tuple[dict[str, Any], bool]:
                 "--seed, or add --overwrite."
             )
     return record, False
-
-
-def _assignment(text: str) -> tuple[str, Any]:
-    name, has_value, value = (part.strip() for part in text.partition("="))
-    if not has_value:
-        raise UsageError(f"--set {text}: write NAME=VALUE, such as heart_rate_bpm=72.")
-    for number in (int, float):
-        with contextlib.suppress(ValueError):
-            return name, number(value)
-    return name, value

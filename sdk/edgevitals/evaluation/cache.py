@@ -2,20 +2,20 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import json
 import logging
-import os
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
 from edgevitals import _kernels
+from edgevitals.caching import cache_folder, code_fingerprint, digest, stamp
 from edgevitals.errors import UsageError
 from edgevitals.evaluation.layouts.base import Clip
-from edgevitals.evaluation.measuring import Result, code_fingerprint
+from edgevitals.evaluation.measuring import Result
 from edgevitals.evaluation.scoring import COLUMN_COUNT
+from edgevitals.methods import find_method
 from edgevitals.pipeline import Settings
 from edgevitals.storage import write_text
 from edgevitals.workers import Outcome
@@ -27,16 +27,15 @@ class Cache:
     """An entry counts only while its files, its settings and the code are all unchanged."""
 
     def __init__(self) -> None:
-        # Not beside the data, which is often read-only or shared.
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-        self._folder = Path(home, "edgevitals", "evaluate")
+        self._folder = cache_folder("evaluate")
         self._is_writable = True
         libraries = [metadata.version(name) for name in ("av", "numpy")]
-        self._code = [code_fingerprint(), _stamp(Path(_kernels.__file__)), *libraries]
+        self._code = [code_fingerprint(), stamp(Path(_kernels.__file__)), *libraries]
 
-    def version(self, clip: Clip) -> str:
+    def version(self, clip: Clip, settings: Settings) -> str:
         """Take it before measuring, so that a file that changes meanwhile is measured again."""
-        return _digest([self._code, clip.fps, *map(_stamp, clip.files)])
+        files = (*clip.files, *find_method(settings.method).model_files)
+        return digest([self._code, clip.fps, *map(stamp, files)])
 
     def load(self, clip: Clip, settings: Settings, version: str) -> Outcome[Result] | None:
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
@@ -68,16 +67,4 @@ class Cache:
             )
 
     def _path(self, clip: Clip, settings: Settings) -> Path:
-        return self._folder / f"{_digest([clip.video, settings])}.json"
-
-
-def _stamp(path: Path) -> list[object]:
-    try:
-        stats = [p.stat() for p in (sorted(path.iterdir()) if path.is_dir() else [path])]
-    except OSError:
-        stats = []
-    return [path, *((stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats)]
-
-
-def _digest(parts: list[object]) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
+        return self._folder / f"{digest([clip.video, settings])}.json"

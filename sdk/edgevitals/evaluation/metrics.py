@@ -5,20 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from edgevitals.evaluation.scoring import REFERENCE_BPM, SHOWN_BPM, SNR_DB, WAVEFORM_MAE
+from edgevitals.evaluation.scoring import (
+    COLUMN_COUNT,
+    PULSE,
+    REFERENCE_BPM,
+    SHOWN_BPM,
+    SNR_DB,
+    WAVEFORM_MAE,
+    Vital,
+)
 from edgevitals.signals import Floats
-from edgevitals.vitals.rate import TOLERANCE_BPM
 
 RESAMPLES = 2000
 
 
-def summarise(by_person: Mapping[str, Floats]) -> dict[str, Any]:
+def summarise(by_person: Mapping[str, Floats], vital: Vital = PULSE) -> dict[str, Any]:
     """Every figure, None where it is undefined, and under ``intervals`` each one's 95% interval.
 
     A person's seconds are far from independent, so it is people who are resampled.
     """
     tables = [by_person[person] for person in sorted(by_person) if len(by_person[person])]
-    sums = np.array([_sums(table) for table in tables] or [_sums(np.empty((0, WAVEFORM_MAE + 1)))])
+    sums = np.array([_sums(table, vital) for table in tables or [np.empty((0, COLUMN_COUNT))]])
     figures = {name: _plain(value) for name, value in _figures(sums.sum(axis=0)).items()}
     intervals: dict[str, list[float | None] | None] = dict.fromkeys(figures)
     if len(tables) > 1:
@@ -38,14 +45,14 @@ def summarise(by_person: Mapping[str, Floats]) -> dict[str, Any]:
     }
 
 
-def _sums(table: Floats) -> Floats:
+def _sums(table: Floats, vital: Vital) -> Floats:
     """All that the figures need, in a form that adds up over people."""
     shown = table[np.isfinite(table[:, SHOWN_BPM])]
     ours, theirs = shown[:, SHOWN_BPM], shown[:, REFERENCE_BPM]
     error = ours - theirs
     snr_db, waveform_mae = shown[np.isfinite(shown[:, SNR_DB])][:, [SNR_DB, WAVEFORM_MAE]].T
     terms = (
-        *(abs(error) <= TOLERANCE_BPM + 1e-9, abs(error), error**2, abs(error) / theirs),
+        *(abs(error) <= vital.tolerance_bpm + 1e-9, abs(error), error**2, abs(error) / theirs),
         *(ours, theirs, ours**2, theirs**2, ours * theirs, snr_db, waveform_mae),
     )
     return np.array([len(table), len(shown), len(snr_db), *(term.sum() for term in terms)], float)

@@ -1,8 +1,10 @@
 """A contact sensor's waveform, brought onto the video's clock."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from edgevitals.signals import SAMPLE_RATE_HZ, Floats
 
 logger = logging.getLogger(__name__)
 
-SLOWEST_HZ = 7
+T = TypeVar("T")
+
 LONGEST_GAP_S = 0.5
-# A sensor that has come off repeats one value.
-LONGEST_FLAT_S = 2.0
+SLOWEST_HZ = {"pulse": 7, "breath": 2}
+# A sensor that has come off repeats one value. So does a belt, for a while, between breaths.
+LONGEST_FLAT_S = {"pulse": 2.0, "breath": 12.0}
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,14 @@ class Reference:
     path: Path
     ppg: Floats
     time_s: Floats | None = None  # from the first frame; None if sample i belongs to frame i
+    resp: Floats | None = None  # how full the lungs are, at the same times
+    kind: str = "pulse"  # what ``ppg`` shows
+
+    def breathing_on_ticks(self, frame_times_s: Floats) -> tuple[Floats, Floats] | None:
+        """As ``on_ticks``. None if no breathing was recorded."""
+        if self.resp is None or len(np.unique(self.resp[np.isfinite(self.resp)])) < 2:
+            return None
+        return Reference(self.path, self.resp, self.time_s, kind="breath").on_ticks(frame_times_s)
 
     def on_ticks(self, frame_times_s: Floats) -> tuple[Floats, Floats]:
         """The waveform at ``SAMPLE_RATE_HZ`` over the video, and 1 where it is really known."""
@@ -50,7 +62,7 @@ class Reference:
 
         changes_s = time_s[np.r_[True, np.diff(ppg) != 0]]
         is_known = _gaps_s(time_s, ticks_s) <= LONGEST_GAP_S
-        is_known &= _gaps_s(changes_s, ticks_s) <= LONGEST_FLAT_S
+        is_known &= _gaps_s(changes_s, ticks_s) <= LONGEST_FLAT_S[self.kind]
         return even, is_known.astype(float)
 
     def _samples(self, frame_times_s: Floats) -> tuple[Floats, Floats]:
@@ -61,7 +73,7 @@ class Reference:
         is_number = np.isfinite(time_s + ppg)
         time_s, ppg = time_s[is_number], ppg[is_number]
         if len(ppg) < 2 or np.ptp(ppg) == 0:
-            raise SourceError(f"{self.path} holds no pulse: its waveform is flat or missing.")
+            raise SourceError(f"{self.path} holds no {self.kind}: its waveform is flat or missing.")
         steps_s = np.diff(time_s)
         if steps_s.min() < -1 and steps_s.max() > 0:
             raise SourceError(
@@ -71,12 +83,21 @@ class Reference:
         # Sensors deliver in bursts, so several samples may share a time.
         time_s, group = np.unique(time_s, return_inverse=True)
         step_s = np.median(np.diff(time_s)) if len(time_s) > 1 else np.inf
-        if step_s > 1 / SLOWEST_HZ:
+        if step_s > 1 / SLOWEST_HZ[self.kind]:
             raise SourceError(
-                f"{self.path} has a sample every {step_s:.4g} s, too few for a pulse. Its times "
-                "must be in seconds, with their decimals."
+                f"{self.path} has a sample every {step_s:.4g} s, too few for a {self.kind}. Its "
+                "times must be in seconds, with their decimals."
             )
         return time_s, np.bincount(group, ppg) / np.bincount(group)
+
+
+def unless_unusable(read: Callable[[], T]) -> T | None:
+    """A fault in a clip's breathing must not cost it its pulse."""
+    try:
+        return read()
+    except SourceError as error:
+        logger.warning("%s Its breathing is left out.", error)
+        return None
 
 
 def from_zero(time_s: Floats) -> Floats:

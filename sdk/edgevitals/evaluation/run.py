@@ -1,15 +1,17 @@
 """Every clip through every method."""
 
 import functools
+import itertools
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
+from edgevitals.caching import code_fingerprint
 from edgevitals.evaluation.cache import Cache
 from edgevitals.evaluation.layouts import DataSet
 from edgevitals.evaluation.layouts.base import Clip
-from edgevitals.evaluation.measuring import Result, code_fingerprint, measure
+from edgevitals.evaluation.measuring import Result, measure
 from edgevitals.pipeline import Settings
 from edgevitals.workers import Job, Outcome, Outcomes
 
@@ -26,25 +28,32 @@ class MethodRun:
 def run_all(
     data: DataSet,
     methods: Sequence[Settings],
-    execute: Callable[[Sequence[Job[Result]]], Outcomes[Result]],
+    execute: Callable[[Sequence[Job[list[Outcome[Result]]]]], Outcomes[list[Outcome[Result]]]],
     resume: bool,
     on_progress: Callable[[int, int], object],
 ) -> list[MethodRun]:
     """``on_progress`` gets how many are done, and of how many: first, those of an earlier run."""
     cache = Cache()
-    versions = {clip.name: cache.version(clip) for clip in data.clips}
-    tasks = [(clip, settings, versions[clip.name]) for clip in data.clips for settings in methods]
+    tasks = [(clip, each, cache.version(clip, each)) for clip in data.clips for each in methods]
     outcomes: dict[int, Outcome[Result]] = {}
     if resume:
         outcomes = {i: kept for i, task in enumerate(tasks) if (kept := cache.load(*task))}
     on_progress(len(outcomes), len(tasks))
-    left = [i for i in range(len(tasks)) if i not in outcomes]
-    if left:
-        jobs = [functools.partial(measure, *tasks[i][:2], code_fingerprint()) for i in left]
+    waiting = (i for i in range(len(tasks)) if i not in outcomes)
+    left = [list(each) for _, each in itertools.groupby(waiting, lambda i: i // len(methods))]
+    jobs = [
+        functools.partial(
+            measure, tasks[group[0]][0], [tasks[i][1] for i in group], code_fingerprint()
+        )
+        for group in left
+    ]
+    if jobs:
         with closing(execute(jobs)) as finished:
-            for place, outcome in finished:
-                outcomes[left[place]] = outcome
-                cache.store(*tasks[left[place]], outcome)
+            for place, whole in finished:
+                parts = whole.value or [Outcome(error=whole.error)] * len(left[place])
+                for i, outcome in zip(left[place], parts, strict=True):
+                    outcomes[i] = outcome
+                    cache.store(*tasks[i], outcome)
                 on_progress(len(outcomes), len(tasks))
 
     runs = {s.method: MethodRun(s.method, failures=dict(data.failures)) for s in methods}

@@ -4,15 +4,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats, band_pass
+from edgevitals.signals import (
+    BREATHING_TOLERANCE_BPM,
+    BREATHING_WINDOW_S,
+    MAX_BREATHING_BPM,
+    MAX_RATE_BPM,
+    MIN_BREATHING_BPM,
+    MIN_RATE_BPM,
+    SAMPLE_RATE_HZ,
+    Floats,
+    band_pass,
+)
+from edgevitals.vitals.rate import TOLERANCE_BPM
+from edgevitals.vitals.spectrum import PEAK_BAND_HZ, fine_spectrum, peak_bpm
 
 PROTOCOLS = ("live", "windows_30s", "whole_clip")
-LIVE_WINDOW_S = 10
 PAPER_WINDOW_S = 30
-BAND_HZ = (0.6, 3.6)
-# DeepPhys's: two bins 0.2 Hz wide, against the rest of this band.
-SNR_BAND_HZ = (0.5, 4.0)
-SNR_HALF_WIDTH_HZ = 0.1
+
+
+@dataclass(frozen=True)
+class Vital:
+    """What is scored."""
+
+    range_bpm: tuple[int, int]
+    band_hz: tuple[float, float]
+    live_window_s: int
+    tolerance_bpm: float
+    # DeepPhys's: two bins of twice the half width, against the rest of this band.
+    snr_band_hz: tuple[float, float]
+    snr_half_width_hz: float
+
+
+PULSE = Vital((MIN_RATE_BPM, MAX_RATE_BPM), PEAK_BAND_HZ, 10, TOLERANCE_BPM, (0.5, 4.0), 0.1)
+BREATHING = Vital(
+    (MIN_BREATHING_BPM, MAX_BREATHING_BPM),
+    (0.06, 0.8),
+    BREATHING_WINDOW_S,
+    BREATHING_TOLERANCE_BPM,
+    (0.05, 1.0),
+    0.025,
+)
 # A finger's pulse lags the face's by up to 0.3 s, and clocks are a little off.
 MAX_LAG_S = 0.4
 # The shares of a window that the reference, and the measured waveform, must cover.
@@ -32,24 +63,24 @@ class Waves:
     is_known: Floats
 
 
-def peak_rate_bpm(wave: Floats) -> float:
+def peak_rate_bpm(wave: Floats, vital: Vital = PULSE) -> float:
     """The spectral peak of a waveform, band-passed and zero-padded."""
-    hz, power = _spectrum(band_pass(wave, *BAND_HZ))
-    in_range = (60 * hz >= MIN_RATE_BPM) & (60 * hz <= MAX_RATE_BPM)
-    return float(60 * hz[in_range][power[in_range].argmax()])
+    return peak_bpm(wave, vital.band_hz, vital.range_bpm)
 
 
-def snr_db(wave: Floats, rate_bpm: float) -> float:
-    hz, power = _spectrum(wave - wave.mean())
-    in_band = (hz >= SNR_BAND_HZ[0]) & (hz <= SNR_BAND_HZ[1])
-    is_pulse = abs(hz[:, None] - [rate_bpm / 60, rate_bpm / 30]).min(axis=1) <= SNR_HALF_WIDTH_HZ
+def snr_db(wave: Floats, rate_bpm: float, vital: Vital = PULSE) -> float:
+    hz, power = fine_spectrum(wave - wave.mean())
+    in_band = (hz >= vital.snr_band_hz[0]) & (hz <= vital.snr_band_hz[1])
+    is_pulse = (
+        abs(hz[:, None] - [rate_bpm / 60, rate_bpm / 30]).min(axis=1) <= vital.snr_half_width_hz
+    )
     signal, noise = (power[in_band & part].sum() + 1e-12 for part in (is_pulse, ~is_pulse))
     return float(10 * np.log10(signal / noise))
 
 
-def waveform_mae(wave: Floats, reference: Floats) -> float:
+def waveform_mae(wave: Floats, reference: Floats, vital: Vital = PULSE) -> float:
     """After scaling both to run from -1 to 1, at the lag and sign that fit best."""
-    ours, theirs = (band_pass(each, *BAND_HZ) for each in (wave, reference))
+    ours, theirs = (band_pass(each, *vital.band_hz) for each in (wave, reference))
     most = round(MAX_LAG_S * SAMPLE_RATE_HZ)
     ours = ours[most:-most]
     fits = np.correlate(theirs, ours)
@@ -59,29 +90,27 @@ def waveform_mae(wave: Floats, reference: Floats) -> float:
     return float(abs(ours - theirs).mean())
 
 
-def _spectrum(wave: Floats) -> tuple[Floats, Floats]:
-    count = max(600 * SAMPLE_RATE_HZ, 4 * len(wave))
-    power: Floats = np.square(np.abs(np.fft.rfft(wave, count)))
-    return np.linspace(0, SAMPLE_RATE_HZ / 2, len(power)), power
-
-
-def score(seconds: Floats, waves: Waves) -> tuple[dict[str, Floats], dict[str, int]]:
+def score(
+    seconds: Floats, waves: Waves, vital: Vital = PULSE
+) -> tuple[dict[str, Floats], dict[str, int]]:
     """For each protocol, a table and how many windows it leaves out for want of a reference.
 
     ``seconds`` has a row for each reading, with the columns up to ``CONFIDENCE``.
     """
-    seconds = seconds[seconds[:, END_S] >= LIVE_WINDOW_S]
+    seconds = seconds[seconds[:, END_S] >= vital.live_window_s]
     ends = np.rint(seconds[:, END_S] * SAMPLE_RATE_HZ).astype(int)
-    live = _table(waves, [(end - LIVE_WINDOW_S * SAMPLE_RATE_HZ, end) for end in ends])
+    live = _table(waves, vital, [(end - vital.live_window_s * SAMPLE_RATE_HZ, end) for end in ends])
     live[:, :REFERENCE_BPM] = seconds
 
     length = PAPER_WINDOW_S * SAMPLE_RATE_HZ
     # A clip of 30 s ends a frame short of it.
     starts = range(0, len(waves.reference) - round(0.98 * length) + 1, length)
-    windows = _table(waves, [(start, start + length) for start in starts])
+    windows = _table(waves, vital, [(start, start + length) for start in starts])
     known = np.flatnonzero(waves.is_known)
     whole = _table(
-        waves, [(known[0], known[-1] + 1)] if np.isfinite(live[:, REFERENCE_BPM]).any() else []
+        waves,
+        vital,
+        [(known[0], known[-1] + 1)] if np.isfinite(live[:, REFERENCE_BPM]).any() else [],
     )
 
     tables = dict(zip(PROTOCOLS, (live, windows, whole), strict=True))
@@ -89,7 +118,7 @@ def score(seconds: Floats, waves: Waves) -> tuple[dict[str, Floats], dict[str, i
     return kept, {name: len(tables[name]) - len(kept[name]) for name in tables}
 
 
-def _table(waves: Waves, spans: list[tuple[int, int]]) -> Floats:
+def _table(waves: Waves, vital: Vital, spans: list[tuple[int, int]]) -> Floats:
     """With the waveform's own peak as the estimate."""
     table = np.full((len(spans), COLUMN_COUNT), np.nan)
     for row, (start, end) in zip(table, spans, strict=True):
@@ -97,10 +126,10 @@ def _table(waves: Waves, spans: list[tuple[int, int]]) -> Floats:
         if waves.is_known[start:end].sum() < LEAST_REFERENCE * (end - start):
             continue
         reference, measured = waves.reference[start:end], waves.measured[start:end]
-        row[REFERENCE_BPM] = peak_rate_bpm(reference)
+        row[REFERENCE_BPM] = peak_rate_bpm(reference, vital)
         if np.isfinite(measured).mean() >= LEAST_WAVEFORM:
             wave = np.nan_to_num(measured)
-            row[SHOWN_BPM] = row[BEST_BPM] = peak_rate_bpm(wave)
-            row[SNR_DB] = snr_db(wave, row[REFERENCE_BPM])
-            row[WAVEFORM_MAE] = waveform_mae(wave, reference)
+            row[SHOWN_BPM] = row[BEST_BPM] = peak_rate_bpm(wave, vital)
+            row[SNR_DB] = snr_db(wave, row[REFERENCE_BPM], vital)
+            row[WAVEFORM_MAE] = waveform_mae(wave, reference, vital)
     return table

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from edgevitals.evaluation.layouts.base import Clip
-from edgevitals.evaluation.measuring import Result
+from edgevitals.evaluation.measuring import BREATHING_PREFIX, Result
 from edgevitals.evaluation.metrics import summarise
 from edgevitals.evaluation.run import MethodRun
-from edgevitals.evaluation.scoring import PROTOCOLS
+from edgevitals.evaluation.scoring import BREATHING, PROTOCOLS, PULSE, Vital
 
 Scored = Sequence[tuple[Clip, Result]]
 UNTAGGED = "(none)"
@@ -33,14 +33,18 @@ def summary_of(run: MethodRun, tags: Sequence[str]) -> dict[str, Any]:
 
 
 def _group(scored: Scored) -> dict[str, Any]:
-    """The live figures, with those of the papers' protocols inside."""
-    live, *others = (_figures(scored, protocol) for protocol in PROTOCOLS)
     return {
-        **live,
-        **dict(zip(PROTOCOLS[1:], others, strict=True)),
+        **_protocols(scored, "", PULSE),
+        "breathing": _protocols(scored, BREATHING_PREFIX, BREATHING),
         "clips": len(scored),
         **_counts(scored),
     }
+
+
+def _protocols(scored: Scored, prefix: str, vital: Vital) -> dict[str, Any]:
+    """The live figures, with those of the papers' protocols inside."""
+    live, *others = (_figures(scored, prefix + protocol, vital) for protocol in PROTOCOLS)
+    return live | dict(zip(PROTOCOLS[1:], others, strict=True))
 
 
 def _counts(scored: Scored) -> dict[str, int]:
@@ -51,12 +55,12 @@ def _counts(scored: Scored) -> dict[str, int]:
     }
 
 
-def _figures(scored: Scored, protocol: str) -> dict[str, Any]:
+def _figures(scored: Scored, protocol: str, vital: Vital = PULSE) -> dict[str, Any]:
     tables = defaultdict(list)
     for clip, result in scored:
         if protocol in result.tables:
             tables[clip.person].append(result.tables[protocol])
-    figures = summarise({person: np.concatenate(each) for person, each in tables.items()})
+    figures = summarise({person: np.concatenate(each) for person, each in tables.items()}, vital)
     return figures | {"left_out": sum(result.left_out.get(protocol, 0) for _, result in scored)}
 
 

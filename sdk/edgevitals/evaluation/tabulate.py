@@ -21,8 +21,8 @@ COLUMNS = (
     ("wave", "waveform_mae", ".2f"),
 )
 LEGEND = (
-    "Right is within 5 bpm. Errors cover only the windows with a rate: MAE, RMSE and SD in bpm, "
-    "MAPE in percent, SNR in dB; wave is the waveform's MAE."
+    "Right is within 5 bpm, or 1.5 for breathing. Errors cover only the windows with a rate: MAE, "
+    "RMSE and SD in bpm, MAPE in percent, SNR in dB; wave is the waveform's MAE."
 )
 _PROTOCOLS = (
     (None, "Live readings, each second from 10 s on"),
@@ -61,6 +61,13 @@ def tables_of(summaries: Sequence[Figures]) -> Iterator[TextTable]:
         yield from _table(
             title, ["method"], (([s["method"]], s[key] if key else s) for s in summaries)
         )
+    breathing = [([s["method"]], s["breathing"]) for s in summaries]
+    yield from _table("Live breathing, each second from 30 s on", ["method"], breathing)
+    yield from _table(
+        "The breathing waveform's spectral peak in 30 s windows",
+        ["method"],
+        ((names, figures["windows_30s"]) for names, figures in breathing),
+    )
     yield from _pulseless(
         "Clips with no pulse", ["method"], (([s["method"]], s) for s in summaries)
     )

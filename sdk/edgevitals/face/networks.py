@@ -119,7 +119,7 @@ class FaceNetworks:
             path = MODEL_FOLDER / f"{name}.onnx"
             if not path.is_file():
                 raise EdgeVitalsError(f"The face model {path} is missing. Reinstall edgevitals.")
-            return backend(path)
+            return backend(path.read_bytes())
 
         self.near = Detector(load("detector_near"), 128, _anchors(128, (16, 2), (8, 6)))
         self.far = Detector(load("detector_far"), 192, _anchors(192, (48, 1)))

@@ -1,5 +1,6 @@
 """One face, followed from frame to frame."""
 
+import cmath
 from dataclasses import dataclass
 
 import cv2
@@ -34,6 +35,7 @@ class Sample:
     # a trace with no step where the patches were moved back onto the mesh.
     changes: NDArray[np.float64]
     shift_widths: complex  # how far the head moved since the last frame
+    growth: complex  # the change in the logarithm of its size, and in its roll
 
 
 class Track:
@@ -91,7 +93,8 @@ class Track:
             self._reanchor(image, mesh)
         if motion is None:
             changes[:], shift_widths = np.nan, self._shift_widths(before)
-        return Sample(time_s, colours, changes, shift_widths)
+        growth = cmath.log(motion.a) if motion else 0j
+        return Sample(time_s, colours, changes, shift_widths, growth)
 
     def _shift_widths(self, before: Mesh) -> complex:
         shift = self.mesh.points[NOSE_BRIDGE] - before.points[NOSE_BRIDGE]

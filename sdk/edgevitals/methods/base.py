@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +26,9 @@ class Method:
     # The gain of the method's own filters at given frequencies. The tracker allows for it, or the
     # edge of a pass band would look like a peak, and a slow pulse smaller than its harmonic.
     gain: Callable[[Floats], Floats] = np.ones_like
+    # Networks over the frames themselves. One for the pulse takes the place of ``waveforms``, and
+    # one for breathing takes the place of the body's motion.
+    model_files: tuple[Path, ...] = ()
 
 
 def usual_gain(hz: Floats) -> Floats:

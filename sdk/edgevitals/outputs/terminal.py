@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Protocol
 
 import numpy as np
 from rich.console import Console, Group
@@ -35,7 +36,7 @@ ADVICE: dict[Hint, str] = {
     "flicker": "light flickers",
     "low_frame_rate": "frame rate too low",
 }
-_WAVE_COLUMNS = 30
+_WAVE_COLUMNS = 18
 _WAVE_S = 3
 
 
@@ -65,6 +66,8 @@ def reading_line(measurement: Measurement, console: Console, with_face_id: bool 
         line.append(f"  confidence {reading.heart_rate_confidence:4.0%}  ")
         if (waveform := measurement.waveform) is not None:
             line.append(sparkline(waveform, console.encoding.startswith("utf")), "red")
+    if reading.breathing_rate_bpm is not None:
+        line.append(f"  {reading.breathing_rate_bpm:.0f} breaths/min", "green")
     if reading.hints:
         line.append("  " + ", ".join(ADVICE[hint] for hint in reading.hints), "cyan")
     return line
@@ -78,24 +81,37 @@ def analysis_line(result: Analysis) -> Text:
         line.append(f"{result.heart_rate_bpm:.1f} bpm", "bold green")
         line.append(
             f", confidence {result.heart_rate_confidence:.0%}, "
-            f"with a rate in {result.coverage:.0%} of seconds"
+            f"with a live rate in {result.coverage:.0%} of seconds"
         )
+    if result.breathing_rate_bpm is not None:
+        line.append(f"; {result.breathing_rate_bpm:.1f} breaths a minute")
     if result.hints:
         line.append(f" ({', '.join(ADVICE[hint] for hint in result.hints)})", "cyan")
     return line
 
 
+class Advance(Protocol):
+    def __call__(self, done: int, total: int, description: str | None = None) -> None: ...
+
+
 @contextmanager
-def counting_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def counting_bar(description: str) -> Iterator[Advance]:
     """A bar on standard error, gone when it ends. Call the function with how many of how many."""
     console = plain_console(stderr=True)
     if not console.is_terminal:
-        yield lambda done, total: None
+        yield lambda done, total, description=None: None
         return
-    columns = (TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    label = TextColumn("{task.description}")
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(description, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+
+        def advance(done: int, total: int, description: str | None = None) -> None:
+            if done < progress.tasks[0].completed:
+                progress.reset(task)
+            progress.update(task, completed=done, total=total, description=description)
+
+        yield advance
 
 
 @contextmanager

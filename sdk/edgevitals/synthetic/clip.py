@@ -10,9 +10,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from edgevitals.errors import UsageError
 from edgevitals.evaluation.layouts.own import META_FORMAT, META_SUFFIX, REFERENCE_SUFFIX
-from edgevitals.storage import check_writable, whole_file, write_text
+from edgevitals.storage import check_writable, make_folder, whole_file, write_text
 from edgevitals.synthetic import encoding
 from edgevitals.synthetic.physiology import Truth
 from edgevitals.synthetic.portrait import Portrait
@@ -43,7 +42,7 @@ class SyntheticClip:
         origin: dict[str, Any],
     ) -> None:
         self.scene, self.truth, self.person = scene, truth, person
-        self._portrait, self._seed, self._origin = portrait, seed, origin
+        self._portrait, self._seed, self.origin = portrait, seed, origin
 
     def __iter__(self) -> Iterator[tuple[NDArray[Any], float]]:
         frames = render(self.scene, self._portrait, self.truth, self._seed)
@@ -67,10 +66,7 @@ class SyntheticClip:
         ``tags`` are added to those by which ``edgevitals evaluate`` can break its scores down.
         """
         video, reference, meta, *other_videos = clip_files(Path(stem), self.scene)
-        try:
-            video.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UsageError(f"{video.parent} cannot be made: {error.strerror}.") from None
+        make_folder(video.parent)
         for path in (video, reference, meta, *other_videos):
             check_writable(path, overwrite)
         rows = zip(self.truth.time_s, self.truth.ppg, self.truth.resp, strict=True)
@@ -104,7 +100,7 @@ def describe(clip: SyntheticClip, tags: dict[str, str], video: Path) -> dict[str
         | {tag: str(getattr(clip.scene, tag)) for tag in _TAGS}
         | tags,
         "video_bytes": video.stat().st_size,
-        "made_from": clip._origin,
+        "made_from": clip.origin,
         "scene": dataclasses.asdict(clip.scene),
         "beat_times_s": clip.truth.beat_times_s.round(5).tolist(),
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, Floats
+from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, Floats, standardised
 from edgevitals.synthetic.cycles import POINTS
 from edgevitals.synthetic.fields import wander
 from edgevitals.synthetic.scene import Scene
@@ -37,13 +37,13 @@ def make_truth(scene: Scene, rng: np.random.Generator, beats: Floats, breaths: F
     if scene.breathing_rate_bpm:
         period_s = 60 / scene.breathing_rate_bpm
         periods_s = period_s * (1 + 0.06 * rng.standard_normal(int(time_s[-1] / period_s) + 4))
-        resp = _standard(_retime(breaths, _placed(periods_s, period_s, rng), time_s, rng))
+        resp = standardised(_retime(breaths, _placed(periods_s, period_s, rng), time_s, rng))
     if scene.heart_rate_bpm:
         peaks_s = _beat_times_s(scene, rng, time_s, resp)
         wave = _retime(beats, peaks_s, time_s, rng)
         # Breathing and vessel tone change the size of a beat.
         size = 0.08 * resp + 0.12 * wander(rng, len(time_s), TRUTH_RATE_HZ, 0.08, 2)
-        ppg = _standard((wave - wave.mean()) * np.exp(size))
+        ppg = standardised((wave - wave.mean()) * np.exp(size))
     is_inside = (peaks_s >= 0) & (peaks_s <= time_s[-1])
     return Truth(time_s=time_s, ppg=ppg, resp=resp, beat_times_s=peaks_s[is_inside])
 
@@ -81,8 +81,3 @@ def _retime(cycles: Floats, peaks_s: Floats, time_s: Floats, rng: np.random.Gene
     positions = np.interp(time_s, peaks_s, POINTS * np.arange(len(peaks_s)))
     wave: Floats = np.interp(positions, np.arange(POINTS * len(order)), cycles[order].ravel())
     return wave
-
-
-def _standard(values: Floats) -> Floats:
-    standard: Floats = (values - values.mean()) / (values.std() + 1e-12)
-    return standard

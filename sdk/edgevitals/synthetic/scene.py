@@ -2,58 +2,50 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from edgevitals.errors import UsageError
-
-
-def _within(least: float, most: float, or_zero: bool = False) -> Any:
-    return field(metadata={"range": (least, most), "or_zero": or_zero})
-
-
-def _one_of(*choices: object) -> Any:
-    return field(metadata={"choices": choices})
+from edgevitals.rules import check_field, one_of, within
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
     """A clip's settings. docs/synthetic.md says what each does."""
 
-    duration_s: float = _within(1, 3600)
-    fps: float = _within(5, 240)
-    width_px: int = _within(32, 4096)
-    height_px: int = _within(32, 4096)
-    face_px: float = _within(16, 1000)
+    duration_s: float = within(1, 3600)
+    fps: float = within(5, 240)
+    width_px: int = within(32, 4096)
+    height_px: int = within(32, 4096)
+    face_px: float = within(16, 1000)
 
-    heart_rate_bpm: float = _within(40, 200, or_zero=True)
-    heart_rate_drift: float = _within(0, 0.2)
-    rmssd_ms: float = _within(0, 200)
-    breathing_rate_bpm: float = _within(5, 40, or_zero=True)
-    pulse_depth: float = _within(0, 0.05)
-    waveforms: str = _one_of("modelled", "recorded")
+    heart_rate_bpm: float = within(40, 200, or_zero=True)
+    heart_rate_drift: float = within(0, 0.2)
+    rmssd_ms: float = within(0, 200)
+    breathing_rate_bpm: float = within(5, 40, or_zero=True)
+    pulse_depth: float = within(0, 0.05)
+    waveforms: str = one_of("modelled", "recorded")
 
-    skin_tone: int = _one_of(1, 2, 3, 4, 5, 6)
-    mask: str = _one_of("none", "plain", "patterned")
-    motion: str = _one_of("still", "turning", "nodding", "talking", "photograph", "shaken")
-    motion_scale: float = _within(0, 5)
-    rhythm_bpm: float = _within(5, 240)
+    skin_tone: int = one_of(1, 2, 3, 4, 5, 6)
+    mask: str = one_of("none", "plain", "patterned")
+    motion: str = one_of("still", "turning", "nodding", "talking", "photograph", "shaken")
+    motion_scale: float = within(0, 5)
+    rhythm_bpm: float = within(5, 240)
 
-    background: str = _one_of("plain", "cluttered", "moving")
-    light: str = _one_of("steady", "drifting", "flickering", "passing", "exposure_steps")
-    light_scale: float = _within(0, 5)
-    brightness: float = _within(0.02, 3)
-    spectrum: str = _one_of("colour", "grey", "infrared")
-    noise_levels: float = _within(0, 30)
-    blur_px: float = _within(0, 20)
-    lost_share: float = _within(0, 0.9)
-    codec: str = _one_of("lossless", "h264", "mjpeg")
-    quantiser: int = _within(1, 51)
-    bitrate_kbps: float = _within(20, 100_000, or_zero=True)
-    bits: int = _one_of(8, 16)
+    background: str = one_of("plain", "cluttered", "moving")
+    light: str = one_of("steady", "drifting", "flickering", "passing", "exposure_steps")
+    light_scale: float = within(0, 5)
+    brightness: float = within(0.02, 3)
+    spectrum: str = one_of("colour", "grey", "infrared")
+    noise_levels: float = within(0, 30)
+    blur_px: float = within(0, 20)
+    lost_share: float = within(0, 0.9)
+    codec: str = one_of("lossless", "h264", "mjpeg")
+    quantiser: int = within(1, 51)
+    bitrate_kbps: float = within(20, 100_000, or_zero=True)
+    bits: int = one_of(8, 16)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -104,19 +96,7 @@ PLAIN: dict[str, Any] = {
 def check_setting(name: str, value: Any) -> None:
     if name not in _FIELDS:
         raise UsageError(f"{name!r} is not a setting. They are {', '.join(_FIELDS)}.")
-    kind, rule = _FIELDS[name].type, _FIELDS[name].metadata
-    is_typed = isinstance(value, str if kind is str else Integral if kind is int else Real)
-    if "choices" in rule:
-        if not (is_typed and value in rule["choices"]):
-            choices = ", ".join(map(str, rule["choices"]))
-            raise UsageError(f"{name} is {value!r}; choose one of {choices}.")
-        return
-    least, most = rule["range"]
-    if not (is_typed and (least <= value <= most or (rule["or_zero"] and value == 0))):
-        raise UsageError(
-            f"{name} is {value!r}; it must be a {'whole ' * (kind is int)}number from {least:g} "
-            f"to {most:g}{', or 0 for none' * rule['or_zero']}."
-        )
+    check_field(_FIELDS[name], value)
 
 
 def draw_scene(

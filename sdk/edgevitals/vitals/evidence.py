@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats
+from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats, log_mean_exp
 from edgevitals.vitals.interference import Interference
 from edgevitals.vitals.spectrum import RATES_BPM, noise_floor, power_spectra
 
@@ -95,7 +95,7 @@ def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Eviden
     views = first + np.logaddexp(support + np.log(HARMONIC_PRIOR), np.log(1 - HARMONIC_PRIOR))
 
     together = views.mean(axis=1) * (1 + EXTRA_VIEW_SHARE * (views.shape[1] - 1))
-    log_ratios = _log_mean_exp(np.array([*views.T, together]))
+    log_ratios = log_mean_exp(np.array([*views.T, together]))
     return Evidence(log_ratios + _rocking_preference(interference), power, floor)
 
 
@@ -120,7 +120,7 @@ def _line(prominence: Floats, harmonic: int, resolution_bpm: float) -> Floats:
     degrees = FLOOR_SPAN_BPM / resolution_bpm
     total = bins * mean / degrees
     gain = (degrees + bins) * (np.log1p(total) - np.log1p(total / (1 + strength)))
-    return _log_mean_exp(_log_mean_exp(gain - bins * np.log1p(strength)))
+    return log_mean_exp(log_mean_exp(gain - bins * np.log1p(strength)))
 
 
 def _rocking_preference(interference: Interference) -> Floats:
@@ -139,9 +139,3 @@ def _near(values: Floats, harmonic: int) -> Floats:
     """The local mean of a spectrum around each candidate's harmonic."""
     near: Floats = _SHAPES[harmonic][1] @ values
     return near
-
-
-def _log_mean_exp(values: Floats) -> Floats:
-    top = values.max(axis=0)
-    result: Floats = top + np.log(np.exp(values - top).mean(axis=0))
-    return result

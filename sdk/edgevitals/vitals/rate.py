@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, Floats
+from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, Floats, logistic
 from edgevitals.vitals.evidence import CANDIDATES_BPM, Evidence
 
 TOLERANCE_BPM = 5
@@ -73,7 +73,7 @@ class RateTracker:
         self._visible, self._hidden = weighted / total, hidden * unseen / total
         best = min(float(evidence.log_ratios.max()), 2 * CLEAR_RATIO)
         self._clearest = max(CLEARNESS_KEPT * self._clearest, best)
-        return _read_off(_logistic(2 * (self._clearest - CLEAR_RATIO)) * self._visible, evidence)
+        return _read_off(logistic(2 * (self._clearest - CLEAR_RATIO)) * self._visible, evidence)
 
     def _predict(self) -> tuple[Floats, float]:
         seen = float(self._visible.sum())
@@ -101,9 +101,9 @@ def _read_off(belief: Floats, evidence: Evidence) -> Estimate:
     is_rival = ~_IS_CLOSE[peak] & (_APART_BPM[peak] <= 0.2 * mode_bpm)
     rival = (prominence @ view_weights)[is_rival].max()
     lead = math.sqrt(prominence[peak] @ view_weights) - math.sqrt(rival)
-    confidence = belief[is_searched].sum() * _logistic(1.5 + 2 * lead)
+    confidence = belief[is_searched].sum() * logistic(1.5 + 2 * lead)
     # The belief outlives a pulse by some seconds, so this window must not speak against it.
-    confidence *= _logistic(3 + 3 * evidence.log_ratios[peak])
+    confidence *= logistic(3 + 3 * evidence.log_ratios[peak])
     if not MIN_RATE_BPM - 2 <= rate_bpm <= MAX_RATE_BPM + 2:
         confidence = 0
     return Estimate(
@@ -117,7 +117,3 @@ def _summit_bpm(spectrum: Floats, near_bpm: int) -> float:
     before, top, after = np.log(spectrum[rates_bpm] * rates_bpm**2)
     bend = before - 2 * top + after
     return float(near_bpm + (np.clip((before - after) / (2 * bend), -2, 2) if bend < 0 else 0))
-
-
-def _logistic(value: float) -> float:
-    return 0.5 * (1 + math.tanh(value / 2))

@@ -3,7 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats, differences, moving_mean, tukey
+from edgevitals.signals import (
+    MAX_RATE_BPM,
+    MIN_RATE_BPM,
+    SAMPLE_RATE_HZ,
+    Floats,
+    band_pass,
+    differences,
+    moving_mean,
+    tukey,
+)
 
 _PADDED_COUNT = 60 * SAMPLE_RATE_HZ
 # Index i is i beats a minute.
@@ -13,6 +22,7 @@ _DIFFERENCE_GAIN = 2 * np.sin(np.pi * np.maximum(RATES_BPM, 1) / _PADDED_COUNT)
 _BAND = np.arange(30, 301, 2)
 _CURVES = np.vander(np.log(np.maximum(RATES_BPM, 1) / 100), 3)
 _KNEE_BPM = 70
+PEAK_BAND_HZ = (0.6, 3.6)
 
 
 def power_spectra(traces: Floats, tapered_share: float, lines_bpm: Floats | None = None) -> Floats:
@@ -57,3 +67,21 @@ def noise_floor(power: Floats, is_usable: NDArray[np.bool_] | None = None) -> Fl
     # Noise never falls towards low rates. A parabola may, and would make a peak of the band's edge.
     floor[_KNEE_BPM::-1] = np.maximum.accumulate(floor[_KNEE_BPM::-1])
     return floor
+
+
+def fine_spectrum(wave: Floats) -> tuple[Floats, Floats]:
+    """Frequencies in Hz and their power, untapered and zero-padded."""
+    count = max(600 * SAMPLE_RATE_HZ, 4 * len(wave))
+    power: Floats = np.square(np.abs(np.fft.rfft(wave, count)))
+    return np.linspace(0, SAMPLE_RATE_HZ / 2, len(power)), power
+
+
+def peak_bpm(
+    wave: Floats,
+    band_hz: tuple[float, float] = PEAK_BAND_HZ,
+    range_bpm: tuple[int, int] = (MIN_RATE_BPM, MAX_RATE_BPM),
+) -> float:
+    """The rate as the papers read it: the highest peak, whether or not it is a pulse."""
+    hz, power = fine_spectrum(band_pass(wave, *band_hz))
+    in_range = (60 * hz >= range_bpm[0]) & (60 * hz <= range_bpm[1])
+    return float(60 * hz[in_range][power[in_range].argmax()])

@@ -8,7 +8,8 @@ from edgevitals.signals import SAMPLE_RATE_HZ, Floats, tukey
 class Stitcher:
     """Joins overlapping windows, fading each in and out so that no seam shows."""
 
-    def __init__(self) -> None:
+    def __init__(self, rate_hz: int = SAMPLE_RATE_HZ) -> None:
+        self._rate_hz = rate_hz
         self._first_tick: int | None = None
         self._sums = np.zeros((2, 0))
 
@@ -22,7 +23,13 @@ class Stitcher:
         fade = tukey(len(waveform), 1)
         self._sums[:, start:end] += fade * waveform, fade
 
+    def forget_before(self, tick: int) -> None:
+        """No later window may start before it."""
+        if self._first_tick is not None and tick > self._first_tick:
+            self._sums = self._sums[:, tick - self._first_tick :]
+            self._first_tick = tick
+
     def result(self) -> tuple[Floats, Floats]:
         (ticks,) = np.nonzero(self._sums[1])
-        time_s = (ticks + (self._first_tick or 0)) / SAMPLE_RATE_HZ
+        time_s = (ticks + (self._first_tick or 0)) / self._rate_hz
         return time_s, self._sums[0, ticks] / self._sums[1, ticks]

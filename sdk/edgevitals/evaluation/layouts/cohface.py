@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgevitals.evaluation.layouts.base import Clip, Folder, Found
-from edgevitals.evaluation.layouts.matrices import open_matrices, series
+from edgevitals.evaluation.layouts.matrices import open_matrices, series, series_if_any
 from edgevitals.evaluation.reference import Reference, from_zero
 
 RATE_HZ = 256
@@ -15,7 +15,7 @@ class CohfaceClip(Clip):
         ppg = series(path, "pulse")
         with open_matrices(path, "time") as matrices:
             time_s = np.ravel(matrices.get("time", np.arange(len(ppg)) / RATE_HZ)).astype(float)
-        return Reference(path, ppg, from_zero(time_s))
+        return Reference(path, ppg, from_zero(time_s), series_if_any(path, "respiration"))
 
 
 def find(folder: Folder) -> Found:

@@ -53,6 +53,12 @@ def series(path: Path, name: str) -> Floats:
         return values.astype(float)
 
 
+def series_if_any(path: Path, name: str) -> Floats | None:
+    with open_matrices(path, name) as matrices:
+        is_there = name in matrices
+    return series(path, name) if is_there else None
+
+
 def frames_in(path: Path, names: tuple[str, ...], fps: float) -> Iterator[Stamped]:
     """RGB frames, from 0 to 1 or to 255, in the first of the named variables that there is."""
     with open_matrices(path, *names) as matrices:

@@ -6,7 +6,7 @@ from typing import Any
 
 from edgevitals.errors import SourceError
 from edgevitals.evaluation.layouts.base import Broken, Clip, Folder, Found, read_json
-from edgevitals.evaluation.reference import Reference
+from edgevitals.evaluation.reference import Reference, unless_unusable
 from edgevitals.tables import read_table
 
 REFERENCE_SUFFIX = ".ref.csv"
@@ -17,7 +17,8 @@ META_FORMAT = 1
 class OwnClip(Clip):
     def reference(self, frame_count: int | None) -> Reference:
         table = read_table(self.reference_path, ("time_s", "ppg"))
-        return Reference(self.reference_path, table.numbers("ppg"), table.numbers("time_s"))
+        resp = unless_unusable(lambda: table.numbers("resp")) if "resp" in table.header else None
+        return Reference(self.reference_path, table.numbers("ppg"), table.numbers("time_s"), resp)
 
 
 def find(folder: Folder) -> Found:

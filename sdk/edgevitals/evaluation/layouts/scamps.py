@@ -1,7 +1,7 @@
 """SCAMPS: rendered avatars, each clip in one P000001.mat."""
 
 from edgevitals.evaluation.layouts.base import Clip, Folder, Found
-from edgevitals.evaluation.layouts.matrices import frames_in, series
+from edgevitals.evaluation.layouts.matrices import frames_in, series, series_if_any
 from edgevitals.evaluation.reference import Reference
 from edgevitals.sources import Source
 from edgevitals.sources.arrays import Arrays
@@ -16,7 +16,9 @@ class ScampsClip(Clip):
         return Arrays(str(self.video), lambda: frames_in(self.video, names, self.fps or FPS))
 
     def reference(self, frame_count: int | None) -> Reference:
-        return Reference(self.video, series(self.video, "d_ppg"))
+        return Reference(
+            self.video, series(self.video, "d_ppg"), resp=series_if_any(self.video, "d_br")
+        )
 
 
 def find(folder: Folder) -> Found:

@@ -11,8 +11,11 @@ from matplotlib.figure import Figure
 
 from edgevitals.storage import write_text
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+# Okabe and Ito's colours and two of Tol's, which colour-blind readers can tell apart.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"),
+    *("#882255", "#999933"),
+)
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
@@ -28,7 +31,11 @@ def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
 def embedded(figure: Figure) -> str:
     png = io.BytesIO()
     figure.savefig(png, format="png", metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    return data_address(png.getvalue())
+
+
+def data_address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -6,10 +6,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from edgevitals.evaluation.reports.page import COLOURS, dress, embedded, new_figure, write_page
+from edgevitals.evaluation.reports.page import (
+    COLOURS,
+    data_address,
+    dress,
+    embedded,
+    new_figure,
+    write_page,
+)
+from edgevitals.outputs.masks import mask_png
 from edgevitals.outputs.terminal import analysis_line
 from edgevitals.reading import Analysis
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats
+from edgevitals.signals import MAX_BREATHING_BPM, MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, Floats
 from edgevitals.vitals.rate import MIN_CONFIDENCE
 from edgevitals.vitals.spectrum import RATES_BPM, power_spectra
 
@@ -24,7 +32,14 @@ def write_report(path: Path, results: Sequence[Analysis], failures: Mapping[str,
         title="Heart rate analysis",
         failures={name: [why] for name, why in failures.items()},
         recordings=[
-            {"result": result, "finding": analysis_line(result).plain, "picture": _picture(result)}
+            {
+                "result": result,
+                "finding": analysis_line(result).plain,
+                "picture": _picture(result),
+                "masks": {
+                    name: data_address(mask_png(mask)) for name, mask in result.masks.items()
+                },
+            }
             for result in results
         ],
     )
@@ -42,8 +57,10 @@ def _picture(result: Analysis) -> str | None:
     )
     second_s, rate_bpm, confidence = readings.T
 
-    figure = new_figure(9, 9)
-    rate, trust, spectra, whole, close = figure.subplots(5, height_ratios=[3, 1.3, 3.5, 1.6, 2])
+    figure = new_figure(9, 10.5)
+    rate, trust, breath, spectra, whole, close = figure.subplots(
+        6, height_ratios=[3, 1.3, 1.8, 3.5, 1.6, 2]
+    )
     rate.plot(second_s, rate_bpm, ".-", color=COLOURS[0], markersize=4)
     shown = rate_bpm[np.isfinite(rate_bpm)]
     rate.set_ylim(
@@ -54,10 +71,15 @@ def _picture(result: Analysis) -> str | None:
     trust.axhline(MIN_CONFIDENCE, color="#333333", linewidth=0.8, linestyle="--")
     trust.set_ylim(0, 1)
     dress(trust, "", "", "Confidence; a rate is shown above the line")
+    breaths_bpm = np.array([r.breathing_rate_bpm for r in result.readings], float)
+    breath.plot(second_s, breaths_bpm, ".-", color=COLOURS[2], markersize=4)
+    breath.set_ylim(0, MAX_BREATHING_BPM + 2)
+    verdict = "" if np.isfinite(breaths_bpm).any() else ": none could be trusted"
+    dress(breath, "", "a minute", f"Breathing rate{verdict}")
     _spectrogram(spectra, wave)
     whole.plot(time_s, wave, color=COLOURS[1], linewidth=0.6)
     dress(whole, "time, s", "", "Waveform" if len(shown) else "Waveform: probably noise")
-    for axes in (rate, trust, spectra, whole):
+    for axes in (rate, trust, breath, spectra, whole):
         axes.set_xlim(0, time_s[-1])
 
     end_s = max(second_s[np.argmax(confidence + 1e-9 * second_s)], min(WINDOW_S, time_s[-1]))

@@ -1,0 +1,1 @@
+"""Networks over a face's frames. Training prepares its inputs with this same code."""

@@ -1,0 +1,91 @@
+"""A small, unbroken video of one face, on a network's own clock."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgevitals import _kernels
+from edgevitals._kernels import Image
+from edgevitals.face.networks import Mesh
+from edgevitals.face.track import Sample
+from edgevitals.methods.learned.spec import Spec
+
+Crop = NDArray[np.float32]  # (RGB, side, side), with white at 1
+
+# A jump of the box would be larger than the pulse. So it stays put while it is within this many
+# face widths of its place, and otherwise glides there.
+SLACK_WIDTHS = {True: 0.04, False: 0.25}  # by whether it follows the head
+SIZE_SLACK = 0.08
+GLIDE_S = 1.5
+
+
+class Cropper:
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._centre, self._side_px = 0j, 0.0
+        self._frame_size = (0, 0)
+        self._time_s = 0.0
+        self._pending: list[tuple[float, Crop]] = []
+        self._knot: tuple[float, Crop] | None = None
+        self._knot_end_s = -math.inf
+        self._next_tick = 0
+
+    def take(self, image: Image, sample: Sample, mesh: Mesh) -> list[tuple[int, Crop]]:
+        """The crops that this frame completes. Tick n is at n / rate_hz seconds."""
+        self._place(image, sample, mesh)
+        corner, side = self._centre - (1 + 1j) * self._side_px / 2, self._spec.side_px
+        crop = _kernels.crop(
+            image,
+            (corner.real, corner.imag, self._side_px, self._side_px),
+            (side, side),
+            filter="area" if self._side_px > side else "bilinear",
+            channels=3,
+        )
+        self._pending.append((sample.time_s, crop))
+        # Frames that come faster than the ticks are averaged, so that none of their light is lost.
+        if (sample.time_s - self._knot_end_s) * self._spec.rate_hz < 0.7:
+            return []
+        times_s, crops = zip(*self._pending, strict=True)
+        self._pending, self._knot_end_s = [], sample.time_s
+        mean = np.mean(crops, axis=0) if len(crops) > 1 else crop
+        return self._ticks_until(sum(times_s) / len(times_s), mean)
+
+    def _place(self, image: Image, sample: Sample, mesh: Mesh) -> None:
+        spec = self._spec
+        centre = complex(mesh.points.mean()) + 1j * spec.crop_drop_widths * mesh.width_px
+        side_px = spec.crop_widths * mesh.width_px
+        share = 1 - math.exp((self._time_s - sample.time_s) / GLIDE_S)
+        self._time_s = sample.time_s
+        if self._frame_size != (image.width, image.height):
+            self._frame_size = (image.width, image.height)
+            self._centre, self._side_px = centre, side_px
+            return
+        if spec.follows_head:
+            self._centre += sample.shift_widths * mesh.width_px
+            self._side_px *= math.exp(sample.growth.real)
+        slack_px = SLACK_WIDTHS[spec.follows_head] * mesh.width_px
+        self._centre += share * _beyond(centre - self._centre, slack_px)
+        self._side_px += share * _beyond(side_px - self._side_px, SIZE_SLACK * side_px).real
+
+    def _ticks_until(self, time_s: float, crop: Crop) -> list[tuple[int, Crop]]:
+        rate_hz = self._spec.rate_hz
+        before, self._knot = self._knot, (time_s, crop)
+        if before is None:
+            self._next_tick = math.floor(time_s * rate_hz + 1e-3) + 1
+            return []
+        ticks = range(self._next_tick, math.floor(time_s * rate_hz + 1e-3) + 1)
+        self._next_tick += len(ticks)
+        start_s, start = before
+        return [
+            (
+                tick,
+                start
+                + np.float32((tick / rate_hz - start_s) / (time_s - start_s)) * (crop - start),
+            )
+            for tick in ticks
+        ]
+
+
+def _beyond(offset: complex, slack: float) -> complex:
+    return offset * max(1 - slack / (abs(offset) + 1e-9), 0)
