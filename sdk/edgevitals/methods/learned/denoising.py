@@ -9,6 +9,7 @@ from edgevitals.methods.learned.spec import BANDS_HZ, Spec
 from edgevitals.signals import Floats, band_pass, standardised, tukey
 
 LSTM_STEPS = 60
+LEAST_DOUBT = 0.1
 # From (LSTM_STEPS, channel) to (LSTM_STEPS,).
 Lstm = Callable[[NDArray[np.float32]], NDArray[np.float32]]
 
@@ -50,12 +51,8 @@ def with_doubt(wave: Floats, outputs: Floats, spec: Spec) -> Floats:
     given = _summed(outputs[:, 0])
     spread = band_pass(given, *BANDS_HZ[spec.signal], spec.rate_hz).std() + 1e-12
     doubt = np.sqrt(max(1 - wave.var(), LEAST_DOUBT))
-    blend: Floats = SHRINK(wave) * wave + doubt * given / spread
+    blend: Floats = wave.var() * wave + doubt * given / spread
     return blend
-
-
-SHRINK = lambda w: 1
-LEAST_DOUBT = 0.1
 
 
 def _summed(changes: Floats) -> Floats:
