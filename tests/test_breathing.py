@@ -121,3 +121,11 @@ def test_every_rate_is_resolved_and_never_doubled_or_halved(rate_bpm, harmonic, 
 )
 def test_other_rhythms_of_the_head_are_not_breaths(head, sway):
     assert estimate(head, sway).confidence < 0.5
+
+
+@pytest.mark.parametrize(("sway_widths", "is_breath"), [(0, True), (0.1, False)])
+def test_shoulders_that_a_turning_head_drags_are_not_breathing(sway_widths, is_breath):
+    head, *cells = 1e-4 * np.random.default_rng(0).standard_normal((7, 180))
+    shoulders = np.transpose(cells + 2 * wave(9))
+    movement = Movement(head, head + sway_widths / 0.003 * wave(9), shoulders, 0 * shoulders)
+    assert (estimate_breathing(Signs(0, movement, is_alive=True)).confidence > 0.7) == is_breath

@@ -98,12 +98,13 @@ def test_a_clock_that_goes_back_or_leaps_starts_afresh():
 def test_memory_does_not_grow():
     monitor, sizes = Monitor(), {}
     tracemalloc.start()
-    for frame, time_s in frames(duration_s=60.1, fps=15):
-        if monitor.process(frame, time_s) and time_s in (20, 60):
+    for frame, time_s in frames(duration_s=75.1, fps=15):
+        # From when the longest window, that of breathing, is full.
+        if monitor.process(frame, time_s) and time_s in (35, 75):
             gc.collect()
             sizes[time_s] = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert sizes[60] - sizes[20] < 50_000
+    assert sizes[75] - sizes[35] < 50_000
 
 
 @pytest.mark.parametrize(

@@ -281,9 +281,7 @@ def test_the_suite_shares_no_face_or_recording_with_training(data, tmp_path):
     def used(split, clips):
         maker = Synthesizer(data / "faces", data / "pulse", split=split)
         made = [maker.clip(i, plain=True, **settings) for i, settings in enumerate(clips)]
-        return {
-            name for c in made for name in (c.person, c._origin["pulse"], c._origin["breathing"])
-        }
+        return {name for c in made for name in (c.person, c.origin["pulse"], c.origin["breathing"])}
 
     suite = used("test", [settings for _, _, settings in suite_clips()])
     assert len(suite) > 20

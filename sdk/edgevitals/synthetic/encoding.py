@@ -28,6 +28,8 @@ def encode(frames: Iterable[Stamped], scene: Scene, path: Path) -> None:
         codec, layout = "libx264", "yuv420p"
         # The usual preset where bits are scarce. Where they are not, it is only slower.
         options["preset"] = "medium" if scene.bitrate_kbps or scene.quantiser > 20 else "veryfast"
+        # With AVX-512, x264's rate control otherwise differs from run to run.
+        options["x264-params"] = "cpu-independent=1"
         if scene.bitrate_kbps:
             options["b"] = str(round(1000 * scene.bitrate_kbps))
         else:

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgevitals.face.body import Movement
 from edgevitals.signals import (
@@ -30,6 +31,11 @@ ABSENT, ABSENT_IN_PULSE = 0.3, 0.85
 # Amplitudes in face widths. A head that moves more is nodding or swaying.
 LEAST_WIDTHS, MOST_HEAD_WIDTHS = 2e-4, 0.025
 LEAST_SWING = 0.003
+# For the pulse's rate and its size. Light changes its size too, so that alone is never enough.
+MOST_CARRIED_LOG_RATIOS = (math.inf, 5.0)
+# Three slow breaths show little rhythm. But a fidget moves the head more than the shoulders, so
+# shoulders that rise by this much, and by this share of the head's movement, are more evidence.
+HEAVING_WIDTHS, HEAVING_SHARE, HEAVING_LOG_RATIO = 0.0025, 0.7, 3.0
 # Without a pulse, only shoulders that move by this much, and unlike a picture's, show life.
 LIVING_WIDTHS, LIVING_RATIO = 6e-4, 1.4
 # The last breath or so must be this large beside the window's, or it is being held.
@@ -38,6 +44,8 @@ RECENT_S, RECENT_SHARE = 6.0, 0.52
 # The share of its evidence that the weaker of the head and the shoulders adds.
 SHARED = 0.3
 _FINENESS = 5
+# Each doubling of the rate is as likely as any other.
+_LOG_PRIOR = -np.log(CANDIDATES_BPM) - log_mean_exp(-np.log(CANDIDATES_BPM))
 _IS_CLOSE = abs(CANDIDATES_BPM[:, None] - CANDIDATES_BPM) <= BREATHING_TOLERANCE_BPM
 
 
@@ -50,7 +58,7 @@ class Signs:
     is_alive: bool  # a pulse has been seen
     carried: Floats | None = None  # (time, 2): the pulse's rate and size
     carried_top_bpm: float = 28  # the fastest breath that they can show
-    learned: Floats | None = None  # a network's waveform, which is then the only sign
+    learned: Floats | None = None  # a network's waveform, which alone then gives the rate
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,9 @@ class Breathing:
 
 
 def estimate_breathing(signs: Signs) -> Breathing:
-    shoulders = find_rhythms(signs.movement.shoulders, LEAST_WIDTHS)
-    kinds, log_ratios = _evidence(signs, shoulders)
+    shoulders, head = _body_rhythms(signs.movement)
+    kinds, log_ratios = _evidence(signs, shoulders, head)
+    log_ratios = log_ratios + _LOG_PRIOR
     belief = np.exp(log_ratios - log_ratios.max())
     belief /= belief.sum()
     best = int(np.where(_IS_CLOSE[(_IS_CLOSE @ belief).argmax()], belief, 0).argmax())
@@ -72,7 +81,11 @@ def estimate_breathing(signs: Signs) -> Breathing:
 
     confidence = logistic(float(log_mean_exp(log_ratios)) + PRIOR_LOG_ODDS)
     confidence *= float(belief[abs(CANDIDATES_BPM - rate_bpm) <= BREATHING_TOLERANCE_BPM].sum())
-    confidence *= logistic(20 * (_recent_share(waveform, rate_bpm) - RECENT_SHARE))
+    recent_share = _recent_share(waveform, rate_bpm)
+    if signs.learned is not None:
+        # A network's input is normalised, so a fidget after the last breath looks as large as one.
+        recent_share = min(recent_share, _recent_share(_blended([shoulders, head], best), rate_bpm))
+    confidence *= logistic(20 * (recent_share - RECENT_SHARE))
     is_in_range = MIN_BREATHING_BPM - 0.5 <= rate_bpm <= MAX_BREATHING_BPM + 0.5
     if not (is_in_range and (signs.is_alive or _move_apart(shoulders, signs.movement, best))):
         confidence = 0.0
@@ -80,23 +93,38 @@ def estimate_breathing(signs: Signs) -> Breathing:
     return Breathing(rate_bpm, confidence, signs.first_tick, waveform)
 
 
-def _evidence(signs: Signs, shoulders: Rhythms) -> tuple[list[Rhythms], Floats]:
+def _body_rhythms(movement: Movement) -> tuple[Rhythms, Rhythms]:
+    """The shoulders' and the head's, where they are of a size and a direction to be breaths."""
+    shoulders = find_rhythms(movement.shoulders, LEAST_WIDTHS)
+    head = find_rhythms(movement.head[:, None], LEAST_WIDTHS)
+    sway = sizes_of(movement.sway[:, None])
+    moved = np.hypot(head.sizes, sway)
+    is_heaving = shoulders.sizes > np.maximum(HEAVING_WIDTHS, HEAVING_SHARE * moved)
+    is_heaving &= (shoulders.sizes < MOST_HEAD_WIDTHS) & (shoulders.log_ratios > 0)
+    shoulders = replace(shoulders, log_ratios=shoulders.log_ratios + HEAVING_LOG_RATIO * is_heaving)
+    return (
+        _only(shoulders, moved < np.maximum(shoulders.sizes, MOST_HEAD_WIDTHS)),
+        _only(head, (head.sizes < MOST_HEAD_WIDTHS) & (head.sizes > sway)),
+    )
+
+
+def _only(kind: Rhythms, is_breath: NDArray[np.bool_]) -> Rhythms:
+    log_ratios = np.where(is_breath, kind.log_ratios, np.minimum(kind.log_ratios, 0))
+    return replace(kind, log_ratios=log_ratios)
+
+
+def _evidence(signs: Signs, shoulders: Rhythms, head: Rhythms) -> tuple[list[Rhythms], Floats]:
     if signs.learned is not None:
         learned = find_rhythms(signs.learned[:, None], 0)
         return [learned], learned.log_ratios[:, 0]
-    movement = signs.movement
-    head = find_rhythms(movement.head[:, None], LEAST_WIDTHS)
-    is_breath = (head.sizes < MOST_HEAD_WIDTHS) & (head.sizes > sizes_of(movement.sway[:, None]))
-    head = replace(
-        head, log_ratios=np.where(is_breath, head.log_ratios, np.minimum(head.log_ratios, 0))
-    )
     kinds = [shoulders, head]
     # The whole body's swaying is in both, so the weaker adds little.
     weaker, stronger = np.sort([_any_view(shoulders), _any_view(head)], axis=0)
     log_ratios = stronger + SHARED * weaker
     if signs.carried is not None:
-        for trace in signs.carried.T:
-            kinds.append(find_rhythms(trace[:, None], LEAST_SWING, signs.carried_top_bpm))
+        for trace, most in zip(signs.carried.T, MOST_CARRIED_LOG_RATIOS, strict=True):
+            kind = find_rhythms(trace[:, None], LEAST_SWING, signs.carried_top_bpm)
+            kinds.append(replace(kind, log_ratios=np.minimum(kind.log_ratios, most)))
             log_ratios += _any_view(kinds[-1], ABSENT_IN_PULSE)
     return kinds, log_ratios
 
@@ -139,6 +167,6 @@ def _centre_bpm(waveform: Floats, near_bpm: float) -> float:
 
 def _recent_share(waveform: Floats, rate_bpm: float) -> float:
     hz = rate_bpm / 60
-    count = round(max(RECENT_S, 0.9 / hz) * BREATHING_SAMPLE_RATE_HZ)
+    count = round(max(RECENT_S, 1 / hz) * BREATHING_SAMPLE_RATE_HZ)
     changes = np.diff(band_pass(waveform, 0.01, 2 * hz, BREATHING_SAMPLE_RATE_HZ))
     return float(changes[-count:].std() / (changes.std() + 1e-12))
