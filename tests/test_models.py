@@ -74,6 +74,13 @@ def test_a_breathing_model_is_read_in_place_of_the_movement(tmp_path):
     assert_measures(readings, 70)
 
 
+def test_a_model_that_sees_no_pulse_is_not_given_the_rate_that_auto_finds(clip, tmp_path):
+    corner = Module(lambda difference: difference[:, 1, :4, :4].mean())
+    path = export_model(corner, tmp_path / "corner.onnx", **PER_FRAME)
+    assert analyze(clip).status == "ok"
+    assert analyze(clip, method=path).heart_rate_bpm is None
+
+
 @pytest.mark.parametrize("fps", [12, 50, 120])
 def test_a_network_gets_its_own_frame_rate(fps, model):
     assert_measures(push(frames(91, 11.1, fps=fps), method=model), 91)
