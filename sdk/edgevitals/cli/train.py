@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -108,7 +109,8 @@ def _show(epoch: "Epoch") -> None:
     line = f"{epoch.stage} epoch {epoch.epoch}: loss {epoch.loss:.4f}"
     if epoch.frequency_error_bpm is not None:
         line += f", frequency error {epoch.frequency_error_bpm:.2f} bpm"
-    plain_console(stderr=True).print(line + ", kept" * epoch.is_best)
+    # The bar stands in for sys.stderr, and puts the line above itself. A console would go round it.
+    print(line + ", kept" * epoch.is_best, file=sys.stderr)
 
 
 def export(
