@@ -119,3 +119,11 @@ def test_half_an_hour_of_noise_gives_no_rate():
             part = noise[max(second - 10, 0) * 30 : second * 30]
             estimate = tracker.update(weigh(part, ~NONE * 1.0, CLEAR), len(part) / 30, second <= 10)
             assert estimate.confidence < MIN_CONFIDENCE
+
+
+@pytest.mark.parametrize("is_network", [False, True])
+def test_a_small_line_beside_a_lamp_counts_only_from_a_linear_method(is_network):
+    wave = LAMP + 0.08 * PULSE + 0.01 * np.random.default_rng(0).standard_normal(300)
+    lit = Interference(abs(RATES_BPM - 120) < 20, NONE, NONE, True, CLEAR.rocking)
+    evidence = weigh(wave[:, None], np.ones(len(NONE)), lit, is_network)
+    assert (RateTracker().update(evidence, 10, True).confidence > MIN_CONFIDENCE) != is_network

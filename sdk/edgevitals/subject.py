@@ -86,7 +86,7 @@ class Subject:
         if window is not None and judged is not None:
             interference = find_interference(window)
             estimate = self._tracker.update(
-                weigh(judged, self._gain, interference),
+                weigh(judged, self._gain, interference, is_network="pulse" in self._streams),
                 window.duration_s,
                 is_first_window=self.traces.age_s < self._window_s + _SLACK_S,
             )

@@ -27,6 +27,8 @@ TAPERED_SHARE = 0.25
 LEAST_GAIN = 0.1
 # A method's filters spread about this much of a lamp's or a shake's power over all rates.
 FOREIGN_LEAKAGE = 5e-5
+# A network is not linear: it mixes them with the codec's rhythms into lines at other rates.
+NETWORK_LEAKAGE = 2e-3
 # Skin that a codec has all but frozen is quieter than this amplitude, and what stirs in it is not
 # blood, however clear it looks.
 LEAST_NOISE = 1.5e-5
@@ -52,7 +54,9 @@ class Evidence:
     floor: Floats  # (rate, view)
 
 
-def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Evidence:
+def weigh(
+    waveforms: Floats, gain: Floats, interference: Interference, is_network: bool = False
+) -> Evidence:
     """``gain`` is that of the filters which the waveforms have been through, at ``RATES_BPM``."""
     duration_s = len(waveforms) / SAMPLE_RATE_HZ
 
@@ -71,10 +75,8 @@ def weigh(waveforms: Floats, gain: Floats, interference: Interference) -> Eviden
         # A slow, strong pulse has so many harmonics and side lobes that they pass for the floor.
         is_between = abs(RATES_BPM[:, None] - lines_bpm).min(axis=1) > resolution_bpm
         floor = noise_floor(spectra(lines_bpm), is_usable & is_between)
-    floor = np.maximum(
-        floor,
-        FOREIGN_LEAKAGE * power[CANDIDATES_BPM][is_foreign[CANDIDATES_BPM]].max(axis=0, initial=0),
-    )
+    foreign = power[CANDIDATES_BPM][is_foreign[CANDIDATES_BPM]].max(axis=0, initial=0)
+    floor = np.maximum(floor, (NETWORK_LEAKAGE if is_network else FOREIGN_LEAKAGE) * foreign)
     floor = np.maximum(floor, LEAST_NOISE**2)
     is_blind = is_foreign | interference.camera | (gain <= LEAST_GAIN)
     power[is_blind] = np.minimum(power, 0.7 * floor)[is_blind]
