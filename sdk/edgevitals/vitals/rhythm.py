@@ -97,7 +97,8 @@ def find_rhythms(traces: Floats, least_size: float, top_bpm: float = BINS_BPM[-1
     power = change_power(traces)[_BINS]
     power += power.max(axis=0) / MAX_PROMINENCE
     power = (power / power.mean(axis=0) * weights[:, None]).astype(np.float32)
-    misfit = (inverse.reshape(-1, len(_BINS)) @ power).reshape(*inverse.shape[:2], -1)
+    # Many small products. One large one would wake BLAS's threads, which then spin for a while.
+    misfit = inverse @ power
     spread = logs @ weights.astype(np.float32)
     fits = log_mean_exp(-np.float32(weights.sum()) * np.log(misfit) - spread[..., None])
     log_ratios, sizes = (fits[:-1] - fits[-1]).astype(float), sizes_of(traces)
