@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgevitals.face.body import Movement
 from edgevitals.signals import (
@@ -103,14 +102,9 @@ def _body_rhythms(movement: Movement) -> tuple[Rhythms, Rhythms]:
     is_heaving &= (shoulders.sizes < MOST_HEAD_WIDTHS) & (shoulders.log_ratios > 0)
     shoulders = replace(shoulders, log_ratios=shoulders.log_ratios + HEAVING_LOG_RATIO * is_heaving)
     return (
-        _only(shoulders, moved < np.maximum(shoulders.sizes, MOST_HEAD_WIDTHS)),
-        _only(head, (head.sizes < MOST_HEAD_WIDTHS) & (head.sizes > sway)),
+        shoulders.only(moved < np.maximum(shoulders.sizes, MOST_HEAD_WIDTHS)),
+        head.only((head.sizes < MOST_HEAD_WIDTHS) & (head.sizes > sway)),
     )
-
-
-def _only(kind: Rhythms, is_breath: NDArray[np.bool_]) -> Rhythms:
-    log_ratios = np.where(is_breath, kind.log_ratios, np.minimum(kind.log_ratios, 0))
-    return replace(kind, log_ratios=log_ratios)
 
 
 def _evidence(signs: Signs, shoulders: Rhythms, head: Rhythms) -> tuple[list[Rhythms], Floats]:

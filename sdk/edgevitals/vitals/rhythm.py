@@ -6,7 +6,7 @@ likelihood).
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,11 @@ class Rhythms:
     traces: Floats
     log_ratios: Floats
     sizes: Floats
+
+    def only(self, is_breath: NDArray[np.bool_]) -> "Rhythms":
+        """Elsewhere, a trace can speak against a breath but not for one."""
+        log_ratios = np.where(is_breath, self.log_ratios, np.minimum(self.log_ratios, 0))
+        return replace(self, log_ratios=log_ratios)
 
 
 def _noise_shapes(bpm: Floats) -> Floats:
@@ -105,4 +110,4 @@ def find_rhythms(traces: Floats, least_size: float, top_bpm: float = BINS_BPM[-1
     is_blind = (sizes < least_size) | (top_bpm < CANDIDATES_BPM)[:, None]
     # A breath is larger than its harmonic. Otherwise each would be a case for half its rate.
     is_blind |= sizes < 0.7 * sizes_of(traces, harmonic=2)
-    return Rhythms(traces, np.where(is_blind, np.minimum(log_ratios, 0), log_ratios), sizes)
+    return Rhythms(traces, log_ratios, sizes).only(~is_blind)
