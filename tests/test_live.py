@@ -14,8 +14,8 @@ import pytest
 
 from edgevitals import Monitor, SourceError
 from edgevitals.sources import camera, find_source, live
+from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.exposure import ExposureLock
-from edgevitals.sources.stream import without_secrets
 from tests.videos import assert_measures, frames, write_video
 
 AUTOMATIC = {cv2.CAP_PROP_AUTO_EXPOSURE: 3, cv2.CAP_PROP_AUTO_WB: 1}

@@ -7,13 +7,14 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from edgevitals.errors import SourceError, UsageError
+from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.base import Frame, Source
 from edgevitals.sources.camera import Camera, csi_number
 from edgevitals.sources.csi import CsiCamera
 from edgevitals.sources.folder import FrameFolder
 from edgevitals.sources.gstreamer import check_installed
 from edgevitals.sources.hardware import HardwareDecoder
-from edgevitals.sources.stream import Stream, without_secrets
+from edgevitals.sources.stream import Stream
 from edgevitals.sources.video import VideoFile
 
 __all__ = ["Frame", "Source", "SourceLike", "check_fps", "find_source"]

@@ -1,6 +1,5 @@
 """Video from a network address."""
 
-import re
 import time
 from functools import partial
 from threading import Event
@@ -9,25 +8,12 @@ import av
 from av.container import InputContainer
 
 from edgevitals.errors import SourceError
+from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.base import Frames, Source
 from edgevitals.sources.live import read_on_thread
 from edgevitals.sources.video import Decoder
 
 TIMEOUT_S = 10.0
-
-
-def without_secrets(address: str) -> str:
-    """Hide the user, the password and the query, any of which may be a credential."""
-    scheme, _, rest = address.partition("://")
-    if "@" in rest:
-        # Up to the last @, since people paste passwords with @, / and ? in them unescaped.
-        hidden, _, rest = rest.rpartition("@")
-        if re.search(r"\?.*=", hidden):  # or the @ is itself inside the query
-            return f"{scheme}://***"
-        rest = f"***@{rest}"
-    rest = re.sub(r"\?.*", "?***", rest, flags=re.DOTALL)
-    # Some cameras take their credentials in the path.
-    return f"{scheme}://" + re.sub(r"(?i)(pass(?:word|wd)?|pwd|token|key)=.*", r"\1=***", rest)
 
 
 class Stream(Source):
