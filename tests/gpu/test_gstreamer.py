@@ -1,5 +1,6 @@
 """``csi://`` and ``gst:``, through the real gst-launch-1.0."""
 
+import itertools
 import json
 import os
 import shlex
@@ -16,7 +17,7 @@ from edgevitals import Monitor, SourceError, UsageError
 from edgevitals.sources import camera, find_source, gstreamer
 from tests.kernels.targets import require
 from tests.test_files import as_bgr, tag_rotation
-from tests.test_live import serving
+from tests.test_streams import serving
 from tests.videos import assert_measures, frames, write_video
 
 MODE = "width=192&height=176"
@@ -154,11 +155,12 @@ def test_stop_ends_the_child(jetson, clip, scheme):
     assert_has_ended(jetson()["pid"])
 
 
-def test_a_csi_camera_is_measured_until_it_fails(jetson):
-    readings = []
-    with pytest.raises(SourceError, match=r"csi://1 gives no frames \(its pipeline ended"):
-        Monitor(f"csi://1?{MODE}&exposure_ms=12.5&gain=2").run(readings.append)
-    assert_measures(readings, 72)
+def test_a_csi_camera_is_measured_and_started_again_when_it_fails(jetson, caplog):
+    with Monitor(f"csi://1?{MODE}&exposure_ms=12.5&gain=2") as monitor:
+        iterator = iter(monitor)
+        assert_measures(list(itertools.islice(iterator, 12)), 72)
+        assert any(reading.face_id and reading.time_s > 15 for reading in iterator)
+    assert "csi://1 gives no frames (its pipeline ended" in caplog.text
     assert {
         "sensor-id=1",
         'exposuretimerange="12500000 12500000"',

@@ -9,7 +9,7 @@ from pathlib import Path
 from edgevitals.errors import SourceError, UsageError
 from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.base import Frame, Source
-from edgevitals.sources.camera import Camera, csi_number
+from edgevitals.sources.camera import Camera, csi_number, device_number
 from edgevitals.sources.csi import CsiCamera
 from edgevitals.sources.folder import FrameFolder
 from edgevitals.sources.gstreamer import check_installed
@@ -63,8 +63,8 @@ def find_source(source: SourceLike, fps: float | None = None) -> Source:
     path = Path(text).expanduser()
     try:
         # Resolved, for the stable names under /dev/v4l/by-id.
-        if device := re.fullmatch(r"/dev/video([0-9]+)", os.path.realpath(path)):
-            return _camera(int(device[1]), fps, may_be_csi=False)
+        if (number := device_number(path)) is not None:
+            return _camera(number, fps, path)
         if not path.exists():
             raise SourceError(f"{text} does not exist. Check the path.")
     except OSError as error:
@@ -85,11 +85,11 @@ def _through_gstreamer(text: str, fps: float | None) -> Source:
     return source
 
 
-def _camera(number: int, fps: float | None, may_be_csi: bool = True) -> Source:
+def _camera(number: int, fps: float | None, link: Path | None = None) -> Source:
     if number < 0:
         raise UsageError(f"camera is {number}; cameras are numbered from 0.")
     if fps is not None:
         raise UsageError("fps is for recordings: a camera's frames carry their own times.")
-    if may_be_csi and (sensor := csi_number(number)) is not None:
+    if link is None and (sensor := csi_number(number)) is not None:
         return CsiCamera(f"csi://{sensor}")
-    return Camera(number)
+    return Camera(number, link)

@@ -15,6 +15,7 @@ from edgevitals.errors import UsageError
 class Frame:
     image: Image
     time_s: float  # on the source's own clock, which may start anywhere
+    is_stand_in: bool = False  # for those that a live source is not sending: it has only a time
 
 
 Frames = Generator[Frame, None, None]

@@ -3,6 +3,7 @@
 import atexit
 import logging
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 from edgevitals.errors import SourceError
 from edgevitals.sources.base import Frame, Frames, Source, image_from_array
 from edgevitals.sources.exposure import ExposureLock
-from edgevitals.sources.live import read_on_thread
+from edgevitals.sources.live import LateError, read_on_thread
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ DEVICES = Path("/dev")
 DESCRIPTIONS = Path("/sys/class/video4linux")
 IS_V4L2 = sys.platform == "linux"
 # How long reads may keep failing, at the start or after a glitch.
-PATIENCE_S = 3.0
+PATIENCE_S = 5.0
 
 
 def list_cameras() -> dict[int, str]:
@@ -45,6 +46,12 @@ def csi_number(number: int) -> int | None:
     return sensors.index(number) if number in sensors else None
 
 
+def device_number(path: Path) -> int | None:
+    """That of /dev/videoN, or of a link to it."""
+    device = re.fullmatch(re.escape(f"{DEVICES}/video") + "([0-9]{1,9})", os.path.realpath(path))
+    return int(device[1]) if device else None
+
+
 def describe_cameras() -> str:
     return ", ".join(f"{number} ({name})" for number, name in list_cameras().items()) or "none"
 
@@ -52,9 +59,10 @@ def describe_cameras() -> str:
 class Camera(Source):
     is_live = True
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, link: Path | None = None) -> None:
+        """A camera that is plugged in again may get another number, which its ``link`` follows."""
         self.name = f"camera {number}"
-        self._number = number
+        self._number, self._link = number, link
         self._lock: ExposureLock | None = None
 
     def frames(self, stop: Event) -> Frames:
@@ -72,6 +80,10 @@ class Camera(Source):
             self._lock.restore()
 
     def _capture(self) -> Frames:
+        if self._link is not None:
+            if (number := device_number(self._link)) is None:
+                raise SourceError(f"{self._link} is gone. Was the camera unplugged?")
+            self._number = number
         self._check_device()
         capture = cv2.VideoCapture(self._number, cv2.CAP_V4L2 if IS_V4L2 else cv2.CAP_ANY)
         try:
@@ -86,12 +98,16 @@ class Camera(Source):
     def _read(self, capture: cv2.VideoCapture) -> Frames:
         has_delivered, last_good_s = False, time.monotonic()
         while True:
+            asked_s = time.monotonic()
             succeeded, pixels = capture.read()
             now_s = time.monotonic()
             if not succeeded:
                 if now_s - last_good_s < PATIENCE_S:
                     time.sleep(0.02)
                     continue
+                # A busy camera refuses at once. One that is still waking makes us wait.
+                if not has_delivered and now_s - asked_s >= PATIENCE_S:
+                    raise LateError(f"{self.name} has sent no frame yet.")
                 if not has_delivered:
                     raise self._unavailable()
                 raise SourceError(f"{self.name} stopped sending frames. Was it unplugged?")

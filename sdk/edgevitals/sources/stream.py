@@ -10,10 +10,13 @@ from av.container import InputContainer
 from edgevitals.errors import SourceError
 from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.base import Frames, Source
-from edgevitals.sources.live import read_on_thread
+from edgevitals.sources.live import LateError, read_on_thread
 from edgevitals.sources.video import Decoder
 
-TIMEOUT_S = 10.0
+# Opening waits for a key frame, which a camera may send only every few seconds.
+OPEN_TIMEOUT_S, READ_TIMEOUT_S = 15.0, 5.0
+# Over UDP a lost packet smears the picture until the next key frame, which is larger than a pulse.
+_OPTIONS = {"rtsp_flags": "prefer_tcp"}
 
 
 class Stream(Source):
@@ -40,15 +43,23 @@ class Stream(Source):
             yield from decoder.frames(time.monotonic if on_arrival else None)
         if not stop.is_set() and (decoder.read_error or self.is_live):
             has_stalled = isinstance(decoder.read_error, av.ExitError)
-            fault = f"sent nothing for {TIMEOUT_S:g} s" if has_stalled else "stopped sending video"
+            fault = f"sent nothing for {READ_TIMEOUT_S:g} s" if has_stalled else "broke off"
             raise SourceError(f"{self.name} {fault}. Check its connection.")
 
     def _open(self) -> InputContainer:
         try:
-            return av.open(self._address, timeout=TIMEOUT_S, metadata_errors="ignore")
+            return av.open(
+                self._address,
+                container_options=_OPTIONS if self._address.startswith("rtsp") else {},
+                timeout=(OPEN_TIMEOUT_S, READ_TIMEOUT_S),
+                metadata_errors="ignore",
+            )
+        except av.ExitError:
+            kind: type[SourceError] = LateError
+            reason = f"no answer in {OPEN_TIMEOUT_S:g} s"
         except (av.FFmpegError, OSError) as error:
-            reason = error.strerror
+            kind, reason = SourceError, str(error.strerror)
         # Outside the handler, so that FFmpeg's error, which holds the address, is not chained.
-        raise SourceError(
+        raise kind(
             f"{self.name} could not be opened ({reason}). Check the address and any password."
         )

@@ -1,12 +1,8 @@
-"""Cameras, against a stand-in for OpenCV's capture; and streams, against a server on loopback."""
+"""Cameras, against a stand-in for OpenCV's capture."""
 
-import http.server
 import itertools
-import socket
 import threading
 import time
-import traceback
-from contextlib import contextmanager, suppress
 
 import cv2
 import numpy as np
@@ -14,9 +10,8 @@ import pytest
 
 from edgevitals import Monitor, SourceError
 from edgevitals.sources import camera, find_source, live
-from edgevitals.sources.addresses import without_secrets
 from edgevitals.sources.exposure import ExposureLock
-from tests.videos import assert_measures, frames, write_video
+from tests.videos import assert_measures, frames, rates
 
 AUTOMATIC = {cv2.CAP_PROP_AUTO_EXPOSURE: 3, cv2.CAP_PROP_AUTO_WB: 1}
 LOCKED = {cv2.CAP_PROP_AUTO_EXPOSURE: 1, cv2.CAP_PROP_AUTO_WB: 0}
@@ -142,25 +137,94 @@ def test_a_slow_consumer_gets_fresh_frames_and_a_count(capture):
         (0, "closed", "camera 0.*busy"),
         (0, "silent", "camera 0.*busy"),
         (0, "forbidden", "No permission.*video"),
-        (0, "unplugged", "camera 0 stopped sending frames"),
     ],
 )
 def test_camera_faults_are_told_apart(capture, monkeypatch, number, fault, message):
     capture.is_open = fault != "closed"
-    capture.frames = frames(duration_s=1 if fault == "unplugged" else 0)
+    capture.frames = frames(duration_s=0)
     monkeypatch.setattr(camera.os, "access", lambda *_: fault != "forbidden")
     with pytest.raises(SourceError, match=message):
         list(Monitor(camera=number))
 
 
-def test_a_stall_is_an_error(capture, monkeypatch):
-    monkeypatch.setattr(live, "STALL_S", 0.1)
+def test_a_camera_that_never_sends_is_an_error(capture, monkeypatch):
+    monkeypatch.setattr(live, "FIRST_FRAME_S", 0.1)
     unstick = threading.Event()
     capture.wait = unstick.wait
     with pytest.raises(SourceError, match="camera 0 has sent no frame"):
-        list(Monitor("/dev/video0"))
+        list(Monitor(camera=0))
     unstick.set()
     assert capture.released.wait(10)
+
+
+def test_a_late_first_frame_is_waited_for(capture, caplog):
+    read, waits_s = capture.read, [10, 10]
+
+    def wake_slowly():
+        if not waits_s:
+            return read()
+        capture.now_s += waits_s.pop()  # as OpenCV does, before it gives up on one frame
+        return False, None
+
+    capture.read = wake_slowly
+    with Monitor(camera=0) as monitor:
+        assert any(reading.face_id for reading in itertools.islice(monitor, 5))
+    assert caplog.text.count("has sent no frame yet") == 1
+
+
+def test_a_stall_leaves_no_rate_standing(capture, monkeypatch, caplog):
+    monkeypatch.setattr(live, "MAX_DELAY_S", 1e9)
+    monkeypatch.setattr(live, "MAX_QUEUED_FRAMES", 10**6)
+    unstick = threading.Event()
+    capture.wait = lambda: len(capture.seen_modes) == 250 and unstick.wait()
+    readings = []
+    with Monitor(camera=0) as monitor:
+        for reading in itertools.islice(monitor, 40):
+            readings.append(reading)
+            if reading.status == "no_face":
+                unstick.set()
+            if reading.face_id == 2:
+                break
+    assert [r.time_s for r in readings] == list(range(1, len(readings) + 1))
+    assert (readings[7].status, readings[-1].face_id) == ("ok", 2)
+    assert not rates(readings[8:])
+    assert "camera 0 has stalled" in caplog.text
+
+
+def test_a_camera_plugged_in_again_is_found_under_its_new_number(
+    capture, monkeypatch, tmp_path, caplog
+):
+    monkeypatch.setattr(live, "RETRY_LIMITS_S", (0.01, 0.02))
+    (link := tmp_path / "by-id").symlink_to(tmp_path / "video0")
+    opened = []
+
+    def open_camera(number, _):
+        opened.append(number)
+        capture.frames = frames(duration_s=2 if number == 0 else 1000)
+        link.unlink()
+        link.symlink_to(tmp_path / "video1")
+        return capture
+
+    monkeypatch.setattr(cv2, "VideoCapture", open_camera)
+    with Monitor(link) as monitor:
+        assert any(r.face_id and r.time_s > 5 for r in itertools.islice(monitor, 30))
+    assert opened == [0, 1]
+    assert "Was it unplugged? Trying again" in caplog.text
+
+
+def test_the_waits_between_tries_lengthen_and_stop_ends_them(capture, monkeypatch):
+    monitor, waits_s = Monitor(camera=0), []
+
+    class Impatient(threading.Event):
+        def wait(self, timeout):
+            waits_s.append(timeout)
+            if len(waits_s) == 8:
+                monitor.stop()
+
+    monkeypatch.setattr(live, "Event", Impatient)
+    capture.frames = frames(duration_s=1)
+    monitor.run(lambda _: None)
+    assert waits_s == [0.25, 0.5, 1, 2, 4, 8, 8, 8]
 
 
 def feed(lock, start_s, end_s, level):
@@ -200,65 +264,3 @@ def test_controls_that_are_manual_or_absent_are_left_alone():
     feed(lock, 0, 5, lambda _: 0.5)
     lock.restore()
     assert fake.controls == {cv2.CAP_PROP_AUTO_EXPOSURE: 1}
-
-
-@contextmanager
-def serving(body, has_length=True):
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response(200)
-            if has_length:
-                self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            with suppress(OSError):
-                self.wfile.write(body)
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/video"
-        server.shutdown()
-
-
-def test_a_live_stream_that_ends_is_an_error(tmp_path):
-    body = write_video(tmp_path / "live.ts", frames(duration_s=2)).read_bytes()
-    with serving(body, has_length=False) as address, pytest.raises(SourceError, match="stopped"):
-        list(Monitor(address))
-
-
-@pytest.mark.parametrize(("name", "flags"), [("a.mp4", {"movflags": "faststart"}), ("a.ts", {})])
-def test_a_file_on_a_server_loses_no_frame(tmp_path, name, flags):
-    path = write_video(tmp_path / name, frames(), container_options=flags)
-    with serving(path.read_bytes()) as address:
-        monitor = Monitor(address)
-        assert list(monitor) == list(Monitor(path))
-    assert monitor.dropped_frames == 0
-
-
-@pytest.mark.parametrize("scheme", ["http", "rtsp"])
-def test_a_password_never_reaches_an_error(scheme, capfd):
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        place = f"127.0.0.1:{unheard.getsockname()[1]}/live"
-        address = f"{scheme}://admin:hunter2@{place}?token=hunter2"
-        with pytest.raises(SourceError, match=f"{place}.*could not be opened") as caught:
-            list(Monitor(address))
-    assert "hunter2" not in "".join(
-        [*traceback.format_exception(caught.value), *capfd.readouterr()]
-    )
-
-
-@pytest.mark.parametrize(
-    ("address", "shown"),
-    [
-        ("rtsp://cam.example/live", "rtsp://cam.example/live"),
-        ("rtsp://me:p@ss/w?rd@cam.example/live", "rtsp://***@cam.example/live"),
-        ("http://cam.example/a?user=me&pwd=secret", "http://cam.example/a?***"),
-        ("http://cam.example/a?pwd=sec@ret", "http://***"),
-        ("rtsp://cam.example/user=me_password=secret_1", "rtsp://cam.example/user=me_password=***"),
-    ],
-)
-def test_secrets_are_hidden(address, shown):
-    assert without_secrets(address) == shown
