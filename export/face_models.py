@@ -62,6 +62,12 @@ MODELS = {
         ["landmarks", "logit"],
         (0, 1),
     ),
+    "eye": FaceModel(
+        "mediapipe/modules/iris_landmark/iris_landmark.tflite",
+        "d1744d2a09c25f501d39eba4faff47e53ecca8852c5ce19bce8eeac39357521f",
+        ["contour", "iris"],
+        (0, 1),
+    ),
 }
 
 

@@ -16,6 +16,7 @@ ORDER = [
         "breath",
         "heart_rate",
         "subject",
+        "sight",
         "pipeline",
         "session",
         "outputs",

@@ -1,5 +1,6 @@
 """Making test video, and measuring it."""
 
+import itertools
 from fractions import Fraction
 
 import av
@@ -57,3 +58,17 @@ def write_video(
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
+
+
+def pictures_of(path, longest_side_px=480, every=1):
+    """Each BGR frame of a file, made small, with its time."""
+    with av.open(str(path)) as container:
+        for frame in itertools.islice(container.decode(video=0), 0, None, every):
+            scale = min(longest_side_px / max(frame.width, frame.height), 1)
+            size = {"width": round(frame.width * scale), "height": round(frame.height * scale)}
+            pixels = frame.to_ndarray(format="bgr24", interpolation="AREA", **size)
+            yield np.rot90(pixels, round(frame.rotation / 90)), frame.time
+
+
+def picture_at(path, time_s):
+    return next(pixels for pixels, own_s in pictures_of(path) if own_s >= time_s)

@@ -3,7 +3,9 @@
 from edgevitals.analysis import analyze
 from edgevitals.errors import BackendError, EdgeVitalsError, SourceError, UsageError
 from edgevitals.monitor import Monitor
-from edgevitals.reading import Analysis, Beat, Reading
+from edgevitals.outputs.view import LiveView
+from edgevitals.reading import Analysis, Beat, Face, Pose, Reading
+from edgevitals.sight import Sight
 
 __version__ = "0.1.0"
 __all__ = [
@@ -11,8 +13,12 @@ __all__ = [
     "BackendError",
     "Beat",
     "EdgeVitalsError",
+    "Face",
+    "LiveView",
     "Monitor",
+    "Pose",
     "Reading",
+    "Sight",
     "SourceError",
     "UsageError",
     "analyze",

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
+from edgevitals.backends.device import Box
+from edgevitals.face.networks import Points
 from edgevitals.methods.learned.stream import Masks
 from edgevitals.reading import Reading
 from edgevitals.signals import Floats, band_pass
@@ -16,6 +21,18 @@ def mixed(views: Floats, weights: Floats, low_hz: float, high_hz: float) -> Floa
     blend = views / (views.std(axis=0) + 1e-12) @ weights
     waveform: Floats = blend / (blend.std() + 1e-12)
     return waveform
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """Where in a frame one face is measured."""
+
+    face_id: int
+    box: Box
+    patches: Points
+    radius_px: float
+    weights: Floats  # of the patches, from 0 to 1
+    attention: tuple[NDArray[np.float32], Box] | None  # a network's, and the box that it covers
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from edgevitals.backends.runner import Stopped
 from edgevitals.errors import UsageError
 from edgevitals.methods import method_name
-from edgevitals.pipeline import Pipeline, Settings
+from edgevitals.outputs.view import LiveView, board_of
+from edgevitals.pipeline import Audience, Pipeline, Settings
 from edgevitals.reading import Reading
 from edgevitals.session import Session
+from edgevitals.sight import Sight
 from edgevitals.sources import Frame, SourceLike, find_source
 from edgevitals.sources.base import image_from_array
 from edgevitals.vitals.rate import MIN_CONFIDENCE
@@ -39,6 +41,8 @@ class Monitor:
         fps: The frame rate of a recording whose timestamps are missing or wrong.
         min_confidence: A heart or breathing rate is given only if it is at least this likely to
             be right, from 0 to 1.
+        on_frame: Called with a ``Sight`` of each frame, on the thread that measures.
+        view: A ``LiveView`` to show the video and readings on. A recording then plays in real time.
 
     Raises:
         UsageError: An argument is not acceptable.
@@ -57,10 +61,15 @@ class Monitor:
         max_faces: int = 1,
         fps: float | None = None,
         min_confidence: float = MIN_CONFIDENCE,
+        on_frame: Callable[[Sight], object] | None = None,
+        view: LiveView | None = None,
     ) -> None:
         if source is not None and camera is not None:
             raise UsageError("give a source or a camera, not both.")
         self._settings = Settings(method_name(method), backend, window_s, max_faces, min_confidence)
+        if not (on_frame is None or callable(on_frame)):
+            raise UsageError(f"on_frame is {on_frame!r}; give a function that takes a Sight.")
+        self._audience = Audience(on_frame, board_of(view))
         self._source = find_source((camera or 0) if source is None else source, fps)
         self._stop = Event()
         self._pushed: Pipeline | None = None
@@ -78,7 +87,7 @@ class Monitor:
         return iterator
 
     def _readings(self) -> Generator[Reading, None, None]:
-        session = Session(self._source, self._settings, self._stop)
+        session = Session(self._source, self._settings, self._stop, self._audience)
         with contextlib.closing(session.measurements()) as measurements:
             for measurement in measurements:
                 yield measurement.reading
@@ -93,7 +102,7 @@ class Monitor:
             if on_reading is None:
                 from edgevitals.outputs.terminal import show  # spares other programs Rich's import
 
-                session = Session(self._source, self._settings, self._stop)
+                session = Session(self._source, self._settings, self._stop, self._audience)
                 show(session)
                 session.warn_if_short()
                 return
@@ -127,7 +136,9 @@ class Monitor:
             with self._pushing:
                 if self._stop.is_set():
                     return []
-                self._pushed = self._pushed or Pipeline(self._settings, stop=self._stop)
+                self._pushed = self._pushed or Pipeline(
+                    self._settings, (), self._stop, self._audience
+                )
                 return [m.reading for m in self._pushed.push(Frame(image, float(time_s)))]
         except Stopped:
             return []

@@ -3,11 +3,13 @@
 import logging
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from threading import Event
+from typing import Protocol
 
+from edgevitals._kernels import Image
 from edgevitals.backends import check_backend, open_backend
 from edgevitals.backends.device import Picture
 from edgevitals.backends.notes import say_once
@@ -16,10 +18,11 @@ from edgevitals.errors import UsageError
 from edgevitals.face.networks import FaceNetworks
 from edgevitals.face.tracker import FaceTracker
 from edgevitals.heart_rate import HeartRate, is_judged
-from edgevitals.measurement import Measurement
+from edgevitals.measurement import Measurement, Overlay
 from edgevitals.methods import find_method
 from edgevitals.methods.learned.model import Network, read_model
 from edgevitals.reading import Hint, Reading, ordered
+from edgevitals.sight import OnFrame, Watcher
 from edgevitals.sources import Frame
 from edgevitals.sources.timestamps import Clock
 from edgevitals.subject import Subject
@@ -62,6 +65,25 @@ class Settings:
         check_backend(self.backend)
 
 
+class Display(Protocol):
+    """Where a live page is kept up to date. No call may wait for a viewer."""
+
+    def begin(self, source: str, method: str) -> None: ...
+    def pin_picture(self, image: Image, overlays: Callable[[], list[Overlay]]) -> None: ...
+    def pin_measurements(self, measurements: Sequence[Measurement]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Who is shown each frame."""
+
+    on_frame: OnFrame | None = None
+    display: Display | None = None
+
+
+NOBODY = Audience()
+
+
 class Pipeline:
     """Keeps no frame, so the caller may reuse a frame's memory as soon as ``push`` returns.
 
@@ -70,18 +92,26 @@ class Pipeline:
     """
 
     def __init__(
-        self, settings: Settings, other_methods: Sequence[str] = (), stop: Event | None = None
+        self,
+        settings: Settings,
+        other_methods: Sequence[str] = (),
+        stop: Event | None = None,
+        audience: Audience = NOBODY,
     ) -> None:
         self.elapsed_s = 0.0
         self.frame_count = 0
-        self._settings = settings
+        self._settings, self._display = settings, audience.display
         models = {
             name: [read_model(path) for path in find_method(name).model_files]
             for name in (settings.method, *other_methods)
         }
 
         def load(backend: Backend) -> None:
-            self._faces = FaceTracker(FaceNetworks(backend), settings.max_faces)
+            networks = FaceNetworks(backend)
+            self._faces = FaceTracker(networks, settings.max_faces)
+            self._watcher = None
+            if audience.on_frame is not None:
+                self._watcher = Watcher(audience.on_frame, backend, networks)
             self._networks = {
                 name: [Network(model, backend) for model in each] for name, each in models.items()
             }
@@ -101,15 +131,26 @@ class Pipeline:
         # Only now, so that a source that cannot be read gives its one message and no other.
         while self._notes:
             say_once(self._notes.pop())
-        with self._backend.active():
-            return self._push(frame)
-
-    def _push(self, frame: Frame) -> list[Measurement]:
         time_s = self._clock.elapsed_s(frame.time_s)
         if time_s is None:
             return []
-        gap_s = time_s - self.elapsed_s
-        if gap_s > REPORTED_GAP_S:
+        image = None if frame.is_stand_in else Picture(frame.image, self._backend.device)
+        with self._backend.active():
+            measurements = self._push(image, time_s)
+        if self._display:
+            self._display.pin_measurements(measurements)
+            if image:
+                self._display.pin_picture(frame.image, self._overlays)
+        if self._watcher and image:
+            self._watcher.show(image, time_s, self._faces.tracks)
+        return measurements
+
+    def _overlays(self) -> list[Overlay]:
+        with self._backend.active():
+            return [self._subjects[track.face_id][0].overlay(track) for track in self._faces.tracks]
+
+    def _push(self, image: Picture | None, time_s: float) -> list[Measurement]:
+        if (gap_s := time_s - self._next_second) > REPORTED_GAP_S:
             logger.warning("No frame for %.0f s. Is time_s in seconds?", gap_s)
             self._next_second = math.floor(time_s)
 
@@ -118,8 +159,9 @@ class Pipeline:
         while self._next_second < time_s:
             self._allow_for_gap(self._next_second - self.elapsed_s)
             measurements += self._measure()
-        self._allow_for_gap(gap_s)
-        self._take(Picture(frame.image, self._backend.device), time_s)
+        self._allow_for_gap(time_s - self.elapsed_s)
+        if image:
+            self._take(image, time_s)
         if self._next_second == time_s:
             measurements += self._measure()
         return measurements
@@ -141,7 +183,17 @@ class Pipeline:
         self.elapsed_s = time_s
         self.frame_count += 1
         samples = self._faces.update(image, time_s)
-        self._subjects = {
+        # The signal of a face that is hidden waits only as long as a gap can be bridged.
+        waiting = {
+            face_id: subjects
+            for face_id in self._faces.hidden_ids
+            if (subjects := self._subjects.get(face_id))
+            and time_s - subjects[0].traces.latest_s <= BRIDGED_GAP_S
+        }
+        for track in self._faces.tracks:
+            if track.starts_afresh and track.born_s == time_s:
+                self._subjects.pop(track.face_id, None)
+        self._subjects = waiting | {
             track.face_id: self._subjects.get(track.face_id) or self._new_subjects()
             for track in self._faces.tracks
         }
@@ -149,7 +201,7 @@ class Pipeline:
             if sample := samples.get(track.face_id):
                 for subject in self._subjects[track.face_id]:
                     subject.add(image, sample, track.mesh)
-        if not self._subjects and time_s - self._scene_level[0] >= 0.5:
+        if not self._faces.tracks and time_s - self._scene_level[0] >= 0.5:
             whole = (0, 0, image.width, image.height)
             luma = image.luma(whole, (16, 16), "bilinear")
             self._scene_level = (time_s, float(luma.mean()))
@@ -162,12 +214,12 @@ class Pipeline:
         self._frames_at_second = (last, self.frame_count)
         is_slow = (self.frame_count - before_last) / min(time_s, 2) < LOW_FRAME_RATE_HZ
         hints: set[Hint] = {"low_frame_rate"} if is_slow else set()
-        if not self._subjects:
+        if not self._faces.tracks:
             hints |= scene_hints(self._scene_level[1])
             nobody = Reading(time_s=time_s, status="no_face", hints=ordered(hints))
             return [Measurement(nobody)] * len(self._networks)
         return [
             subject.measure(time_s, track, hints)
-            for track in self._faces.tracks
+            for track in sorted(self._faces.tracks, key=lambda track: track.face_id)
             for subject in self._subjects[track.face_id]
         ]

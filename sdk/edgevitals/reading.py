@@ -52,6 +52,44 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Face:
+    """One person in one frame.
+
+    Attributes:
+        face_id, box: As in a reading.
+        is_visible: False while the face is turned away or covered, and the person seems to be
+            still there. The box is then the last that was seen.
+    """
+
+    face_id: int
+    box: tuple[int, int, int, int]
+    is_visible: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pose:
+    """One face in one frame. Each person has offsets of their own, so compare with their usual.
+
+    Attributes:
+        yaw_deg, pitch_deg: Where the head points: positive to the picture's right, and up.
+        roll_deg: Its tilt, positive clockwise in the picture.
+        eye_openness: The gap between the lids over the eye's width: about 0.3 when open, and
+            under 0.1 when shut. None if the eyes are too small or out of the frame.
+        gaze_yaw_deg, gaze_pitch_deg: Where the eyes point, the head's turn included. A coarse
+            estimate, and None unless an eye is open.
+        mouth_openness: The gap between the lips over the mouth's width.
+    """
+
+    yaw_deg: float
+    pitch_deg: float
+    roll_deg: float
+    eye_openness: float | None
+    gaze_yaw_deg: float | None
+    gaze_pitch_deg: float | None
+    mouth_openness: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Beat:
     """One beat of the pulse.
 

@@ -3,17 +3,20 @@
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from edgevitals.backends.device import Picture
 from edgevitals.breath import Breath
 from edgevitals.face.networks import Mesh
+from edgevitals.face.regions import RADIUS_FACE_WIDTHS, SKIN_COUNT
 from edgevitals.face.traces import Traces, Window
 from edgevitals.face.track import Sample, Track
 from edgevitals.heart_rate import HeartRate
-from edgevitals.measurement import Measurement, mixed
+from edgevitals.measurement import Measurement, Overlay, mixed
 from edgevitals.methods.learned.model import Network
-from edgevitals.methods.learned.stream import Stream
+from edgevitals.methods.learned.stream import Masks, Stream
 from edgevitals.reading import Hint, Reading, Status, ordered
-from edgevitals.signals import BREATHING_WINDOW_S
+from edgevitals.signals import BREATHING_WINDOW_S, Floats
 from edgevitals.vitals import beats
 from edgevitals.vitals.beat_trace import LastMinute, Stretch
 from edgevitals.vitals.breathing import Breathing
@@ -36,6 +39,7 @@ class Subject:
         self, heart: HeartRate, networks: Sequence[Network], min_confidence: float
     ) -> None:
         self.traces = Traces(heart.window_s)
+        self._skin_weights: Floats = np.ones(SKIN_COUNT)  # how much each patch counted, last time
         self._heart, self._min_confidence = heart, min_confidence
         windows_s = {"pulse": heart.window_s, "breathing": BREATHING_WINDOW_S}
         self._streams = {
@@ -45,6 +49,18 @@ class Subject:
         }
         self._beats = LastMinute()
         self._breath = Breath(self._streams.get("breathing"))
+
+    def _masks(self) -> Masks:
+        return {name: m for stream in self._streams.values() for name, m in stream.masks().items()}
+
+    def overlay(self, track: Track) -> Overlay:
+        stream = self._streams.get("pulse")
+        mask = stream.masks().get("pulse_attention") if stream else None
+        attention = None if stream is None or mask is None else (mask.copy(), stream.box)
+        radius_px = RADIUS_FACE_WIDTHS * track.mesh.width_px
+        return Overlay(
+            track.face_id, track.box, track.skin_centres, radius_px, self._skin_weights, attention
+        )
 
     def add(self, image: Picture, sample: Sample, mesh: Mesh) -> None:
         self.traces.add(sample)
@@ -91,10 +107,12 @@ class Subject:
             heart_rate_bpm=rate_bpm,
             heart_rate_confidence=round(estimate.confidence, 3) if estimate else 0.0,
         )
-        masks = {name: m for stream in self._streams.values() for name, m in stream.masks().items()}
         first_tick = window.first_tick if window else 0
+        if window is not None:
+            self._skin_weights = np.zeros(SKIN_COUNT)
+            self._skin_weights[window.skin_places] = window.skin_weights
         measurement = Measurement(
-            reading, estimate, views, first_tick, masks=masks, stretch=stretch
+            reading, estimate, views, first_tick, masks=self._masks(), stretch=stretch
         )
         return self._with_variability(self._with_breathing(measurement))
 

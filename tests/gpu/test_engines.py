@@ -16,22 +16,22 @@ def build(fake, *arguments, **environment):
 
 def test_an_engine_is_built_once_for_each_model_tensorrt_and_gpu(fake, tmp_path):
     model = write_model(tmp_path / "[b]é $(x).onnx")
-    assert build(fake, model).statuses == ["built"] * 5
-    assert fake.calls["timings_reused"] == 4
-    assert build(fake, model).statuses == ["cached"] * 5
+    assert build(fake, model).statuses == ["built"] * 6
+    assert fake.calls["timings_reused"] == 5
+    assert build(fake, model).statuses == ["cached"] * 6
     assert not fake.calls["build"]
     write_model(model, frames=4)
-    assert build(fake, model).statuses == ["cached"] * 4 + ["built"]
+    assert build(fake, model).statuses == ["cached"] * 5 + ["built"]
     for change in ({"FAKE_GPU": "Another"}, {"FAKE_CORES": "16"}, {"FAKE_TENSORRT": "10.16.2"}):
         result = build(fake, "auto", **change)
-        assert result.statuses == ["built"] * 4
+        assert result.statuses == ["built"] * 5
         assert "none is stored for this model, TensorRT and GPU" in result.stderr
-    assert build(fake, "auto", "--rebuild").statuses == ["built"] * 4
+    assert build(fake, "auto", "--rebuild").statuses == ["built"] * 5
 
 
 def test_damaged_and_stale_engines_are_rebuilt_with_a_message(fake):
     build(fake, "auto")
-    far, near, _, mesh = sorted(fake.cache.glob("*.engine"))
+    far, near, _, _, mesh = sorted(fake.cache.glob("*.engine"))
     whole = near.read_bytes()
     far.write_bytes(whole)
     near.write_bytes(whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:])
@@ -41,21 +41,21 @@ def test_damaged_and_stale_engines_are_rebuilt_with_a_message(fake):
     assert (result.returncode, result.stderr.count("the stored one is damaged")) == (0, 3)
 
     result = build(fake, "auto", FAKE_STALE="1", FAKE_FAULT="stored_timings")
-    assert result.statuses == ["built"] + ["cached"] * 3
+    assert result.statuses == ["built"] + ["cached"] * 4
     assert "TensorRT rejects the stored one" in result.stderr
 
 
 def test_want_of_memory_is_not_taken_for_a_stale_engine(fake):
     build(fake, "auto")
-    assert build(fake, "auto", FAKE_FAULT="plan_memory").statuses == ["failed"] * 4
+    assert build(fake, "auto", FAKE_FAULT="plan_memory").statuses == ["failed"] * 5
     assert not fake.calls["build"]
 
 
 def test_processes_that_start_together_build_each_engine_once(fake):
     started = [fake.start("-m", "edgevitals", "build-engine", "auto") for _ in range(3)]
     counts = [(fake.finish(each).returncode, fake.calls["build"]) for each in started]
-    assert [sum(each) for each in zip(*counts, strict=True)] == [0, 4]
-    assert sorted(p.suffix for p in fake.cache.iterdir()) == ["", *[".engine"] * 4, ".timings"]
+    assert [sum(each) for each in zip(*counts, strict=True)] == [0, 5]
+    assert sorted(p.suffix for p in fake.cache.iterdir()) == ["", *[".engine"] * 5, ".timings"]
 
 
 def test_a_cache_that_cannot_be_written_does_not_stop_measuring(fake):
@@ -64,7 +64,7 @@ def test_a_cache_that_cannot_be_written_does_not_stop_measuring(fake):
     result = fake.python("-c", program)
     assert (result.returncode, result.stderr.count("Set XDG_CACHE_HOME")) == (0, 1)
     assert "CPU" not in result.stderr
-    assert build(fake, "auto").statuses == ["failed"] * 4
+    assert build(fake, "auto").statuses == ["failed"] * 5
 
 
 @pytest.mark.parametrize("version", VERSIONS)

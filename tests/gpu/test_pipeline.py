@@ -105,6 +105,21 @@ def run_program(fake, program, *arguments, **environment):
     return result
 
 
+def test_a_pose_is_the_cpus_and_is_asked_for_with_no_context_current(fake):
+    run_program(
+        fake,
+        """
+        poses = []
+        def ask(sight):
+            assert not machine.stack() and not sight.is_blocked()
+            poses.append(list(vars(sight.pose(1)).values()))
+        for backend in ("tensorrt", "onnxruntime"):
+            feed(Monitor(backend=backend, on_frame=ask), video[:1])
+        assert all(abs(a - b) <= 0.11 for a, b in zip(*poses)), poses
+        """,
+    )
+
+
 def test_a_frame_goes_up_once_little_comes_back_and_nothing_is_allocated(fake):
     run_program(
         fake,
@@ -198,4 +213,4 @@ def test_a_build_can_be_interrupted(fake, clip, ending):
 
 def test_the_script_is_the_command(fake):
     result = fake.python(ROOT / "export" / "build_engine.py", "auto")
-    assert (result.returncode, result.stdout.count("built ")) == (0, 4)
+    assert (result.returncode, result.stdout.count("built ")) == (0, 5)

@@ -27,7 +27,7 @@ from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis
 from edgevitals.session import Session
 from edgevitals.sources import find_source
-from edgevitals.sources.stream import without_secrets
+from edgevitals.sources.addresses import without_secrets
 from edgevitals.vitals.rate import MIN_CONFIDENCE
 
 

@@ -12,7 +12,7 @@ from edgevitals.backends.nvidia.driver import find_driver
 from edgevitals.backends.runner import Graph
 from edgevitals.cli.common import JsonOption, print_json, report_error
 from edgevitals.errors import BackendError, UsageError
-from edgevitals.face.networks import face_graphs
+from edgevitals.face.networks import SIDES, face_graph
 from edgevitals.methods import METHODS, find_method
 from edgevitals.methods.learned.model import read_model
 from edgevitals.outputs.terminal import counting_bar, plain_console
@@ -29,7 +29,7 @@ def graphs_for(methods: Sequence[str]) -> list[Graph]:
     paths = dict.fromkeys(path for name in methods for path in find_method(name).model_files)
     own = [graph for path in paths for graph in read_model(path).graphs]
     # Any method may have auto for its witness.
-    return [*face_graphs().values(), judge_graph(), *own]
+    return [*map(face_graph, SIDES), judge_graph(), *own]
 
 
 def build_engine(

@@ -18,9 +18,10 @@ from edgevitals.cli.common import (
     report_error,
 )
 from edgevitals.outputs import open_output
+from edgevitals.outputs.several import Outputs
 from edgevitals.outputs.terminal import plain_console, progress_bar, show
-from edgevitals.pipeline import Settings
-from edgevitals.reading import Reading
+from edgevitals.outputs.view import DEFAULT_PORT, LiveView, board_of
+from edgevitals.pipeline import Audience, Settings
 from edgevitals.session import Session
 from edgevitals.sources import find_source
 from edgevitals.vitals.rate import MIN_CONFIDENCE
@@ -41,45 +42,55 @@ def run(
     min_confidence: MinConfidenceOption = MIN_CONFIDENCE,
     output: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="Also write to a .csv or .jsonl file. May be repeated."),
+        typer.Option(
+            metavar="TARGET",
+            help="Also write to a .csv or .jsonl file, mqtt://HOST/TOPIC or lsl://NAME. "
+            "May be repeated.",
+        ),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an output file that exists.")
     ] = False,
+    view: Annotated[bool, typer.Option("--view", help="Serve a live page.")] = False,
+    view_host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Where it listens. Any but loopback needs a token."),
+    ] = None,
+    view_port: Annotated[
+        int | None, typer.Option(metavar="N", help=f"Its port. By default, {DEFAULT_PORT}.")
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """Give a reading each second, until the source ends or Ctrl-C."""
     stop = Event()
     settings = Settings(method, backend, window, max_faces, min_confidence)
-    session = Session(find_source(source, fps), settings, stop)
+    found = find_source(source, fps)
     with ExitStack() as stack:
-        targets = list(dict.fromkeys(output or []))
-        outputs = [stack.enter_context(closing(open_output(t, overwrite))) for t in targets]
-
-        def store(reading: Reading) -> None:
-            for each in list(outputs):
-                try:
-                    each.write(reading)
-                except OSError as error:
-                    outputs.remove(each)
-                    report_error(f"{each.name}: {error.strerror}. Measuring goes on without it.")
-
-        # End in good order, so that the camera's settings are restored.
+        # End in good order, so that the camera's settings are restored and the outputs flushed.
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
             if number and signal.getsignal(number) != signal.SIG_IGN:
                 stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
 
+        outputs = stack.enter_context(closing(Outputs(report_error)))
+        for target in dict.fromkeys(output or []):
+            outputs.add(open_output(target, overwrite))
+        page = None
+        if view or view_host is not None or view_port is not None:
+            host = "127.0.0.1" if view_host is None else view_host
+            page = stack.enter_context(LiveView(host=host, port=view_port))
+            print(f"The live view is at {page.url}", file=sys.stderr)
+        session = Session(found, settings, stop, Audience(display=board_of(page)))
         if json:
             advance = stack.enter_context(
                 progress_bar(session, plain_console(stderr=True), not sys.stdout.isatty())
             )
             for measurement in stack.enter_context(closing(session.measurements())):
-                store(measurement.reading)
+                outputs.write(measurement.reading)
                 print_json(measurement.reading.to_dict())
                 advance(measurement.reading)
         else:
-            show(session, store)
+            show(session, outputs.write)
     session.warn_if_short()
-    if len(outputs) < len(targets):
+    if outputs.has_failed:
         raise typer.Exit(1)

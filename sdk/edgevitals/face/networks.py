@@ -4,6 +4,7 @@ Points are complex numbers, x + iy in pixels, so that turning and scaling are on
 """
 
 import cmath
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +20,7 @@ Points = NDArray[np.complex128]
 
 # Beside the extension, which an editable install keeps apart from the Python files.
 MODEL_FOLDER = Path(_kernels.__file__).parent / "models"
-SIDES = {"detector_near": 128, "detector_far": 192, "mesh": 192}
+SIDES = {"detector_near": 128, "detector_far": 192, "mesh": 192, "eye": 64}
 MESH_SIDE = SIDES["mesh"]
 # The mesh was trained on a face with a quarter of its size as margin all round.
 MESH_MARGIN = 1.5
@@ -50,6 +51,11 @@ class Square:
 class Mesh:
     points: Points  # 468 landmarks
     width_px: float  # from temple to temple, in depth too, so a turned head keeps its width
+    depths_px: NDArray[np.float64] | None = None  # away from the camera, until the mesh is moved
+
+    @functools.cached_property
+    def centre(self) -> complex:
+        return complex(self.points.mean())
 
 
 def roll_of(points: Points) -> float:
@@ -74,14 +80,11 @@ def _anchors(side: int, *grids: tuple[int, int]) -> Points:
     return np.concatenate(centres)
 
 
-def face_graphs() -> dict[str, Graph]:
-    graphs = {}
-    for name, side in SIDES.items():
-        path = MODEL_FOLDER / f"{name}.onnx"
-        if not path.is_file():
-            raise EdgeVitalsError(f"The face model {path} is missing. Reinstall edgevitals.")
-        graphs[name] = Graph(name, path.read_bytes(), {"image": (1, 3, side, side)})
-    return graphs
+def face_graph(name: str) -> Graph:
+    path, side = MODEL_FOLDER / f"{name}.onnx", SIDES[name]
+    if not path.is_file():
+        raise EdgeVitalsError(f"The face model {path} is missing. Reinstall edgevitals.")
+    return Graph(name, path.read_bytes(), {"image": (1, 3, side, side)})
 
 
 def _show(runner: Runner, device: Device, pixels: Array) -> tuple[Tensors, complex]:
@@ -128,10 +131,9 @@ class Detector:
 
 class FaceNetworks:
     def __init__(self, backend: Backend) -> None:
-        graphs = face_graphs()
-        self.near = Detector(backend, graphs["detector_near"], (16, 2), (8, 6))
-        self.far = Detector(backend, graphs["detector_far"], (48, 1))
-        self._mesh = backend.load(graphs["mesh"])
+        self.near = Detector(backend, face_graph("detector_near"), (16, 2), (8, 6))
+        self.far = Detector(backend, face_graph("detector_far"), (48, 1))
+        self._mesh = backend.load(face_graph("mesh"))
 
     def mesh(self, image: Picture, square: Square) -> Mesh | None:
         """The face in the square, or None if there is none."""
@@ -143,4 +145,4 @@ class FaceNetworks:
         xyz = outputs["landmarks"].reshape(-1, 3).astype(float) * (square.side_px / MESH_SIDE)
         centred = xyz[:, 0] + 1j * xyz[:, 1] - (1 + 1j) * square.side_px / 2
         width_px = float(np.linalg.norm(xyz[TEMPLES[0]] - xyz[TEMPLES[1]]))
-        return Mesh(square.centre + centred * cmath.rect(1, square.roll_rad), width_px)
+        return Mesh(square.centre + centred * cmath.rect(1, square.roll_rad), width_px, xyz[:, 2])

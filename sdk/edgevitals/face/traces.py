@@ -75,6 +75,10 @@ class Traces:
         """How long samples have been coming without a break."""
         return self._samples[-1].time_s - self._since_s if self._samples else 0.0
 
+    @property
+    def latest_s(self) -> float:
+        return self._samples[-1].time_s if self._samples else -np.inf
+
     def add(self, sample: Sample) -> None:
         if not self._samples:
             self._since_s = sample.time_s

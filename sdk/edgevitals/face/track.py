@@ -1,16 +1,16 @@
 """One face, followed from frame to frame."""
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from edgevitals.backends.device import Picture
 from edgevitals.face.flow import ANCHORS, Flow, Motion
-from edgevitals.face.networks import FaceNetworks, Mesh, Square, roll_of, square_around
-from edgevitals.face.regions import NOSE_BRIDGE, patch_centres, patch_colours
+from edgevitals.face.looks import Look, Looks, correlation, look_at, thumbnail
+from edgevitals.face.networks import FaceNetworks, Mesh, Points, square_around
+from edgevitals.face.regions import NOSE_BRIDGE, SKIN_COUNT, patch_centres, patch_colours
 
 # The mesh runs this rarely on a still face, and sooner the further the face has travelled.
 MESH_INTERVAL_S = 0.8
@@ -21,7 +21,8 @@ REANCHOR_WIDTHS = 0.025
 # lowered while noise or fast motion already keeps one person's frames from matching.
 SAME_PERSON = 0.78
 SAME_PERSON_IN_MOTION = 0.45
-_THUMBNAIL_SIDE = 32
+# From the middle of a face to beyond its hair, with room for a patch.
+HEAD_WIDTHS = 0.75
 _DARKEST = 1e-4
 
 
@@ -39,14 +40,21 @@ class Sample:
 
 
 class Track:
-    def __init__(self, face_id: int, image: Picture, time_s: float, mesh: Mesh) -> None:
+    def __init__(
+        self, face_id: int, image: Picture, look: Look, looks: Looks | None = None
+    ) -> None:
+        """A face that was hidden comes back with its ``looks``."""
         self.face_id = face_id
-        self.mesh = mesh
+        self.mesh = mesh = look.mesh
+        self.looks = looks or Looks(look)
+        self.born_s = look.time_s
+        self.starts_afresh = False  # although its id is known
+        self.is_crowded = False  # by another face, which may be over a part of this one
         self._frame_size = (image.width, image.height)
         self._centres = patch_centres(mesh)
         self._log_colours = _log(patch_colours(image, self._centres, mesh.width_px))
         self._flow = Flow(image, mesh)
-        self._meshed_at_s = time_s
+        self._meshed_at_s = look.time_s
         self._travel_widths = 0.0
         self._usual_mismatch = self._last_mismatch = 0.0
 
@@ -58,7 +66,22 @@ class Track:
         return int(left), int(top), int(right) - int(left), int(bottom) - int(top)
 
     def covers(self, point: complex) -> bool:
-        return bool(abs(point - self.mesh.points.mean()) < 0.5 * self.mesh.width_px)
+        return abs(point - self.mesh.centre) < 0.5 * self.mesh.width_px
+
+    def touches(self, other: Mesh) -> bool:
+        reach_px = 0.6 * (self.mesh.width_px + other.width_px)
+        return abs(other.centre - self.mesh.centre) < reach_px
+
+    def clear_of(self, other: Mesh, sample: Sample) -> Sample:
+        """The sample without the skin that another's head is over."""
+        is_covered = abs(self._centres - other.centre) < HEAD_WIDTHS * other.width_px
+        is_covered[SKIN_COUNT:] = False
+        unseen = np.where(is_covered, np.nan, 0)[:, None]
+        return replace(sample, colours=sample.colours + unseen, changes=sample.changes + unseen)
+
+    @property
+    def skin_centres(self) -> Points:
+        return self._centres[:SKIN_COUNT]
 
     def advance(self, image: Picture, time_s: float, networks: FaceNetworks) -> Sample | None:
         """Measure the next frame. None means that this face has gone."""
@@ -88,6 +111,9 @@ class Track:
             placings = (self.mesh, mesh) if is_doubtful else ()
             likenesses = [_likeness(last_picture, before, image, each) for each in placings]
             if max(likenesses, default=1) < least_likeness:
+                return None
+            # A face that passes in front can draw the mesh after it, a little in each frame.
+            if not self.looks.admit(look_at(image, time_s, mesh), self.is_crowded):
                 return None
             self._meshed_at_s, self._travel_widths = time_s, 0.0
             self._reanchor(image, mesh)
@@ -124,16 +150,5 @@ def _likeness(
 ) -> float:
     """How alike the face in the last flow crop and the face in this frame are, from -1 to 1."""
     crop, corner, scale = picture
-    earlier = _thumbnail(crop, Mesh((then.points - corner) / scale, then.width_px / scale), 0)
-    # The two meshes disagree by a pixel or two, so take the best alignment.
-    return float(cv2.matchTemplate(_thumbnail(image, now, 2), earlier, cv2.TM_CCOEFF_NORMED).max())
-
-
-def _thumbnail(image: Picture, mesh: Mesh, margin: int) -> NDArray[np.float32]:
-    """The face's detail, without the broad shading that all faces share."""
-    side = _THUMBNAIL_SIDE + 2 * margin
-    centre = complex(mesh.points[ANCHORS].mean())
-    square = Square(centre, mesh.width_px * side / _THUMBNAIL_SIDE, roll_of(mesh.points))
-    luma = image.device.fetch(square.crop(image, side, 1)[0])
-    detail = cv2.GaussianBlur(luma, (0, 0), 0.6) - cv2.GaussianBlur(luma, (0, 0), 2)
-    return np.asarray(detail / max(float(luma.mean()), _DARKEST), np.float32)
+    earlier = thumbnail(crop, Mesh((then.points - corner) / scale, then.width_px / scale), 0)
+    return correlation(thumbnail(image, now), earlier)

@@ -19,23 +19,11 @@ from rich.table import Column
 from rich.text import Text
 
 from edgevitals.measurement import Measurement
-from edgevitals.reading import Analysis, Hint, Reading, Status
+from edgevitals.outputs.words import ADVICE, STATUS_WORDS
+from edgevitals.reading import Analysis, Reading
 from edgevitals.session import Session
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
 
-STATUS_WORDS: dict[Status, str] = {
-    "warming_up": "warming up",
-    "no_face": "no face",
-    "low_signal": "no clear pulse",
-}
-ADVICE: dict[Hint, str] = {
-    "too_dark": "add light",
-    "overexposed": "too bright",
-    "face_too_small": "move closer",
-    "motion": "hold still",
-    "flicker": "light flickers",
-    "low_frame_rate": "frame rate too low",
-}
 _WAVE_COLUMNS = 18
 _WAVE_S = 3
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals.backends.device import Array, Device, Picture
+from edgevitals.backends.device import Array, Box, Device, Picture
 from edgevitals.face.networks import Mesh, Points
 from edgevitals.face.track import Sample
 from edgevitals.methods.learned.spec import Spec
@@ -35,12 +35,8 @@ class Cropper:
     def take(self, image: Picture, sample: Sample, mesh: Mesh) -> list[tuple[int, Array]]:
         """The crops that this frame completes, on its device. Tick n is at n / rate_hz seconds."""
         self._place(image, sample, mesh)
-        corner, side = self._corner, self._spec.side_px
-        crop = image.crop(
-            (corner.real, corner.imag, self._side_px, self._side_px),
-            (side, side),
-            "area" if self._side_px > side else "bilinear",
-        )
+        side = self._spec.side_px
+        crop = image.crop(self.box, (side, side), "area" if self._side_px > side else "bilinear")
         self._pending.append((sample.time_s, crop))
         # Frames that come faster than the ticks are averaged, so that none of their light is lost.
         if (sample.time_s - self._knot_end_s) * self._spec.rate_hz < 0.7:
@@ -56,13 +52,18 @@ class Cropper:
         return (points - self._corner) * self._spec.side_px / self._side_px
 
     @property
+    def box(self) -> Box:
+        """The part of the latest frame that was cropped."""
+        return self._corner.real, self._corner.imag, self._side_px, self._side_px
+
+    @property
     def _corner(self) -> complex:
         return self._centre - (1 + 1j) * self._side_px / 2
 
     def _place(self, image: Picture, sample: Sample, mesh: Mesh) -> None:
         spec = self._spec
         if spec.crop_widths:
-            centre, side_px = complex(mesh.points.mean()), spec.crop_widths * mesh.width_px
+            centre, side_px = mesh.centre, spec.crop_widths * mesh.width_px
         else:
             centre, side_px = _landmark_square(mesh.points)
         centre += 1j * spec.crop_drop_widths * mesh.width_px

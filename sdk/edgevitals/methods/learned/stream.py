@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals.backends.device import Array, Picture
+from edgevitals.backends.device import Array, Box, Picture
 from edgevitals.face.networks import Mesh
 from edgevitals.face.track import Sample
 from edgevitals.methods.learned.crops import Cropper
@@ -44,6 +44,10 @@ class Stream:
         self._rows: deque[Floats] = deque(maxlen=max(self._count, self._spec.frames))
         self._last_tick = 0
         self._mask: Array | None = None
+
+    @property
+    def box(self) -> Box:
+        return self._cropper.box
 
     def add(self, image: Picture, sample: Sample, mesh: Mesh) -> None:
         for tick, crop in self._cropper.take(image, sample, mesh):

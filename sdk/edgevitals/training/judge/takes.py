@@ -10,7 +10,7 @@ import numpy as np
 from edgevitals.backends.device import CPU, Picture
 from edgevitals.backends.onnx_runtime import OnnxRuntime
 from edgevitals.face.networks import FaceNetworks
-from edgevitals.face.track import Sample
+from edgevitals.face.track import Sample, Track
 from edgevitals.face.tracker import FaceTracker
 from edgevitals.signals import Floats
 from edgevitals.sources.base import Frame
@@ -47,10 +47,10 @@ class Take:
 def follow(frames: Iterable[Frame], truth_time_s: Floats, ppg: Floats) -> Take | None:
     """The longest stretch of one face, if there is any face."""
     tracker = FaceTracker(FaceNetworks(OnnxRuntime()), 1)
-    faces: defaultdict[int, list[Sample]] = defaultdict(list)
+    faces: defaultdict[Track, list[Sample]] = defaultdict(list)
     for frame in frames:
-        for face_id, sample in tracker.update(Picture(frame.image, CPU), frame.time_s).items():
-            faces[face_id].append(sample)
+        for sample in tracker.update(Picture(frame.image, CPU), frame.time_s).values():
+            faces[tracker.tracks[0]].append(sample)
     if not (samples := max(faces.values(), key=len, default=[])):
         return None
     time_s = np.array([each.time_s for each in samples])

@@ -1,0 +1,40 @@
+"""Several outputs as one."""
+
+from collections.abc import Callable
+
+from edgevitals.outputs.base import Output
+from edgevitals.reading import Reading
+
+
+class Outputs:
+    """One that fails is reported, and stops neither the measuring nor the others."""
+
+    def __init__(self, report: Callable[[str], object]) -> None:
+        self.has_failed = False
+        self._report = report
+        self._open: list[Output] = []
+        self._working: list[Output] = []
+
+    def add(self, output: Output) -> None:
+        self._open.append(output)
+        self._working.append(output)
+
+    def write(self, reading: Reading) -> None:
+        for output in list(self._working):
+            try:
+                output.write(reading)
+            except OSError as error:
+                self._working.remove(output)
+                self._fail(output, error, " Measuring goes on without it.")
+
+    def close(self) -> None:
+        while self._open:
+            output = self._open.pop()
+            try:
+                output.close()
+            except OSError as error:
+                self._fail(output, error)
+
+    def _fail(self, output: Output, error: OSError, sequel: str = "") -> None:
+        self.has_failed = True
+        self._report(f"{output.name}: {str(error.strerror or error).rstrip('.')}.{sequel}")
