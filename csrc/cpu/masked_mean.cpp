@@ -113,6 +113,11 @@ void masked_mean(const Image& image, const MaskStack& stack, const MaskRule& rul
 void patch_mean(const Image& image, const double* centres, int count, double radius,
                 double* means) {
   check_radius(radius);
+  // A large patch's weights take 64 kB, so only so many are held at once.
+  constexpr int kBatch = 256;
+  for (; count > kBatch; count -= kBatch, centres += 2 * kBatch, means += 3 * kBatch) {
+    patch_mean(image, centres, kBatch, radius, means);
+  }
   const int side = patch_side(radius), width = (side + 15) / 16 * 16;  // whole vectors
   std::vector<float> profiles(2 * size_t(count) * width);
   std::vector<Mask> masks;

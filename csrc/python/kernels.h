@@ -68,11 +68,25 @@ class Bindings {
     return colour_for(held.image, channels.value_or(held.image.plane_count)).channels;
   }
 
-  // Where a result goes: `out`, which is made first if it is None.
+  static std::vector<Extent> extents(const Image& image, std::vector<Extent> others = {}) {
+    for (int p = 0; p < image.plane_count; ++p) others.emplace_back(image.planes[p]);
+    return others;
+  }
+
+  // Where a result goes: `out`, which is made first if it is None. The kernels write while they
+  // read, so it must be clear of whatever else is `in_use`.
   template <class T>
-  static T* place(py::object& out, const std::vector<ptrdiff_t>& shape) {
+  static T* place(py::object& out, const std::vector<ptrdiff_t>& shape,
+                  const std::vector<Extent>& in_use) {
     if (out.is_none()) out = Processor::allocate(py::dtype::of<T>(), shape);
-    return Processor::view(out).template output<T>(shape);
+    const View view = Processor::view(out);
+    T* data = view.template output<T>(shape);
+    for (const Extent& other : in_use) {
+      if (view.extent().overlaps(other)) {
+        throw py::value_error("out must not overlap another array of the call");
+      }
+    }
+    return data;
   }
 
   template <class Kernel, class... Arguments>
@@ -89,7 +103,7 @@ class Bindings {
     const Filter kind = filter_named(filter);
     const int count = channels_for(held, channels);
     check_crop(centred, size[0], size[1]);
-    float* pixels = place<float>(out, {count, size[1], size[0]});
+    float* pixels = place<float>(out, {count, size[1], size[0]}, extents(held.image));
     unlocked(Processor::crop, held.image, centred, kind, count, size[0], size[1], pixels, queue...);
     return out;
   }
@@ -102,7 +116,8 @@ class Bindings {
     const Rect rect{x, y, width, height};
     check_difference(previous.image, current.image, rect, clip);
     const int count = channels_for(current, channels);
-    float* pixels = place<float>(out, {count, height, width});
+    float* pixels =
+        place<float>(out, {count, height, width}, extents(previous.image, extents(current.image)));
     unlocked(Processor::frame_difference, previous.image, current.image, rect, clip, count, pixels,
              queue...);
     return out;
@@ -137,8 +152,11 @@ class Bindings {
     const MaskStack stack = stack_of(view, is_binary, origins);
     const MaskRule rule{is_binary || threshold.has_value(), threshold.value_or(0.0f), inverse};
     const int count = channels_for(held, channels);
-    double* means = place<double>(out[0], {stack.count, count});
-    double* weights = place<double>(out[1], {stack.count});
+    std::vector<Extent> in_use = extents(held.image, {view.extent()});
+    if (!origins.is_none()) in_use.push_back(Processor::view(origins).extent());
+    double* means = place<double>(out[0], {stack.count, count}, in_use);
+    in_use.emplace_back(means, sizeof(double) * stack.count * count);
+    double* weights = place<double>(out[1], {stack.count}, in_use);
     unlocked(Processor::masked_mean, held.image, stack, rule, count, means, weights, queue...);
     return py::make_tuple(out[0], out[1]);
   }
@@ -147,7 +165,7 @@ class Bindings {
                                py::object out, Queue... queue) {
     const std::vector<double> xy = coordinates(centres);
     const int count = int(xy.size() / 2);
-    double* means = place<double>(out, {count, 3});
+    double* means = place<double>(out, {count, 3}, extents(held.image));
     unlocked(Processor::patch_mean, held.image, xy.data(), count, radius, means, queue...);
     return out;
   }
@@ -160,6 +178,9 @@ class Bindings {
       if (array.is_none()) return Grid{};
       const View view = Processor::view(array);
       view.require_shape(view.shape == to.shape, "the shape of out");
+      if (view.extent().overlaps(to.extent()) && !view.has_elements_of(to)) {
+        throw py::value_error("out may be an input, but must not overlap one otherwise");
+      }
       return view.grid();
     };
     const Mix how{share, centre, gain, limits[0], limits[1]};
@@ -167,8 +188,9 @@ class Bindings {
   }
 
   static py::object statistics(Array values, py::object out, Queue... queue) {
-    const Grid grid = Processor::view(values).grid();
-    auto* found = reinterpret_cast<Statistics*>(place<double>(out, {4}));
+    const View view = Processor::view(values);
+    const Grid grid = view.grid();
+    auto* found = reinterpret_cast<Statistics*>(place<double>(out, {4}, {view.extent()}));
     unlocked(Processor::statistics, grid, found, queue...);
     return out;
   }

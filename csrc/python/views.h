@@ -5,14 +5,36 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
 #include "image.h"
+#include "shared/arithmetic.h"
 
 namespace edgevitals {
 
 namespace py = pybind11;
+
+// The bytes from an array's lowest address to its highest, with any gaps between its elements.
+struct Extent {
+  uintptr_t low = 0, high = 0;
+
+  Extent() = default;
+  Extent(const void* data, size_t bytes) : low(uintptr_t(data)), high(low + bytes) {}
+  explicit Extent(const Plane& plane) : Extent(plane.data, sample_bytes(plane.sample)) {
+    repeat(plane.width, plane.pixel_stride);
+    repeat(plane.height, plane.row_stride);
+  }
+
+  void repeat(ptrdiff_t count, ptrdiff_t stride) {
+    (stride < 0 ? low : high) += uintptr_t(count - 1) * uintptr_t(stride);
+  }
+
+  bool overlaps(const Extent& other) const {
+    return std::max(low, other.low) < std::min(high, other.high);
+  }
+};
 
 // An array in host or device memory.
 struct View {
@@ -34,6 +56,26 @@ struct View {
                           std::string(py::str(py::tuple(py::cast(shape)))));
   }
 
+  // An axis of length 1 may have any stride, even one that overflows when added to.
+  ptrdiff_t stride(size_t axis) const { return shape[axis] == 1 ? 0 : strides[axis]; }
+
+  Extent extent() const {
+    Extent found(data, size_t(dtype.itemsize()));
+    for (size_t axis = 0; axis < shape.size(); ++axis) {
+      if (shape[axis] == 0) return {};
+      found.repeat(shape[axis], strides[axis]);
+    }
+    return found;
+  }
+
+  bool has_elements_of(const View& other) const {
+    bool is_same = data == other.data && shape == other.shape;
+    for (size_t axis = 0; is_same && axis < shape.size(); ++axis) {
+      is_same = stride(axis) == other.stride(axis);
+    }
+    return is_same;
+  }
+
   Sample sample() const {
     if (holds<uint8_t>()) return Sample::kU8;
     if (holds<uint16_t>()) return Sample::kU16;
@@ -45,7 +87,7 @@ struct View {
   Plane plane(Sample kind, int row_axis, ptrdiff_t offset) const {
     check_size("an array", shape[row_axis + 1], shape[row_axis]);
     const int width = int(shape[row_axis + 1]), height = int(shape[row_axis]);
-    return {data + offset, strides[row_axis], strides[row_axis + 1], kind, width, height, 0, 0};
+    return {data + offset, stride(row_axis), stride(row_axis + 1), kind, width, height, 0, 0};
   }
 
   Plane single_plane() const {

@@ -204,6 +204,8 @@ EV_SHARED Statistics statistics_of(double value) { return {value, value * value,
 
 EV_SHARED Statistics averaged(const Statistics& sums, const Grid& grid) {
   const double count = double(row_count(grid)) * grid.shape[3];
+  // Comparisons lose a NaN, and all that came before it. Only a NaN makes the squares' sum one.
+  if (sums.mean_square != sums.mean_square) return {NAN, NAN, NAN, NAN};
   return {sums.mean / count, sums.mean_square / count, sums.least, sums.most};
 }
 
