@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,10 +19,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_FAILED_FORMULA = r"#(n/a|div/0!|value!|ref!|num!|null!|name\?)"
+_MISSING = re.compile(rf"{_FAILED_FORMULA}|\b(nan|na|n/a|null|none)\b", re.IGNORECASE)
 _SPACES = " "
+# No sensor or clock comes near it, and sums of squares stay far from overflow.
+LARGEST = 1e30
 
 
 def read_text(path: Path) -> str:
@@ -76,12 +80,17 @@ class Table:
 
     def _number(self, cell: str, line: int) -> float:
         cell = cell.replace("\u2212", "-")
-        if cell.lower() in _MISSING:
+        if cell in ("", "-") or _MISSING.fullmatch(cell):
             return np.nan
-        if not _NUMBER.fullmatch(cell) or not np.isfinite(value := float(cell.replace(",", "."))):
+        if not _NUMBER.fullmatch(cell):
             raise SourceError(
                 f"{self.path}, line {line}: {cell[:40]!r} is not a number. Write it like 1234.5 "
                 "or 1234,5, with no unit or thousands separator."
+            )
+        if abs(value := float(cell.replace(",", "."))) > LARGEST:
+            raise SourceError(
+                f"{self.path}, line {line}: {cell[:40]!r} is too large to be a measurement. "
+                "Leave a missing value empty."
             )
         return value
 
@@ -97,6 +106,9 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
         for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1)
         if re.search(r"[^\s,;|\"]", line)
     ]
+    for number, line in lines:
+        if '"' in line and len(line) > csv.field_size_limit():
+            raise SourceError(f"{path}, line {number} is too long. Save it with no quotes.")
     if names:
         # NumPy writes its header as a comment.
         start, separator, header = _find_header(
@@ -105,9 +117,7 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
         lines = _uncommented(lines[start + 1 :])
     else:
         lines = _uncommented(lines)
-        # A title may start with a number, but data has no words.
-        is_data = (not re.search(r"(?i)[a-df-z]", re.sub("(?i)nan", "", line)) for _, line in lines)
-        lines = lines[next((i for i, is_so in enumerate(is_data) if is_so), len(lines)) :]
+        lines = list(itertools.dropwhile(lambda each: _is_title(each[1]), lines))
         separator, header = _separator([line for _, line in lines[:50]], width), []
     numbered = [(number, _split(line, separator)) for number, line in lines]
     # Files that were joined repeat their header.
@@ -126,7 +136,13 @@ def read_table(path: Path, names: Sequence[str] = (), width: int | None = None) 
 
 
 def _uncommented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    return [(number, line) for number, line in lines if not re.match(r"\s*#(?!N/A)", line)]
+    comment = re.compile(rf"\s*(?!{_FAILED_FORMULA})#", re.IGNORECASE)
+    return [(number, line) for number, line in lines if not comment.match(line)]
+
+
+def _is_title(line: str) -> bool:
+    """A title may start with a number, but data has no words, except in place of a number."""
+    return bool(re.search(r"(?i)[a-df-z]", re.sub(r"(?i)\binf\b", "", _MISSING.sub("", line))))
 
 
 def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgevitals.errors import SourceError
 from edgevitals.signals import SAMPLE_RATE_HZ, Floats
+from edgevitals.tables import LARGEST
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +73,8 @@ class Reference:
             raise SourceError(f"{self.path} has {len(time_s)} times for {len(self.ppg)} values.")
         ppg = self.ppg[: len(time_s)]
         is_number = np.isfinite(time_s + ppg)
-        time_s, ppg = time_s[is_number], ppg[is_number]
+        # Dividing by a difference between smaller numbers than these could overflow.
+        time_s, ppg = (np.where(abs(x) < 1 / LARGEST, 0.0, x)[is_number] for x in (time_s, ppg))
         if len(ppg) < 2 or np.ptp(ppg) == 0:
             raise SourceError(f"{self.path} holds no {self.kind}: its waveform is flat or missing.")
         steps_s = np.diff(time_s)
@@ -98,6 +101,18 @@ def unless_unusable(read: Callable[[], T]) -> T | None:
     except SourceError as error:
         logger.warning("%s Its breathing is left out.", error)
         return None
+
+
+def as_measured(path: Path, name: str, values: ArrayLike) -> Floats:
+    """In a row, with NaN for any that is missing, and safe to compute with."""
+    row = np.ravel(values)
+    if row.dtype.kind not in "biuf":
+        raise SourceError(f"{path}: {name} must hold real numbers.")
+    with np.errstate(all="ignore"):  # some NaNs signal when they are cast
+        numbers: Floats = np.where(np.isfinite(row), row.astype(float), np.nan)
+    if (abs(numbers) > LARGEST).any():
+        raise SourceError(f"{path}: {name} has a value too large to be a measurement.")
+    return numbers
 
 
 def from_zero(time_s: Floats) -> Floats:

@@ -108,3 +108,5 @@ def read_json(path: Path) -> Any:
         return json.loads(text)
     except ValueError as error:
         raise SourceError(f"{path} is not valid JSON: {error}.") from None
+    except RecursionError:
+        raise SourceError(f"{path} is nested too deeply to be read.") from None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgevitals.evaluation.layouts.base import Clip, Folder, Found
-from edgevitals.evaluation.layouts.matrices import open_matrices, series, series_if_any
+from edgevitals.evaluation.layouts.matrices import series, series_if_any
 from edgevitals.evaluation.reference import Reference, from_zero
 
 RATE_HZ = 256
@@ -13,8 +13,8 @@ class CohfaceClip(Clip):
     def reference(self, frame_count: int | None) -> Reference:
         path = self.reference_path
         ppg = series(path, "pulse")
-        with open_matrices(path, "time") as matrices:
-            time_s = np.ravel(matrices.get("time", np.arange(len(ppg)) / RATE_HZ)).astype(float)
+        if (time_s := series_if_any(path, "time")) is None:
+            time_s = np.arange(len(ppg)) / RATE_HZ
         return Reference(path, ppg, from_zero(time_s), series_if_any(path, "respiration"))
 
 

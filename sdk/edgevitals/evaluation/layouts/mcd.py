@@ -42,16 +42,23 @@ def find(folder: Folder) -> Found:
         yield Broken(index, str(error))
         return
     listing = functools.cache(Folder)
-    for cells in table.rows:
+    for number, cells in zip(table.line_numbers, table.rows, strict=True):
         row = dict(zip(table.header, cells, strict=False))
         named = folder.path / row.get("video", "").replace("\\", "/")
         reference, meta = (
             folder.path / (row.get(kind) or f"{kind}/{named.stem}.txt").replace("\\", "/")
             for kind in ("ppg_sync", "meta")
         )
-        is_renamed = not named.exists() and named.parent.is_dir()
+        try:
+            is_renamed = not named.exists() and named.parent.is_dir()
+            video = listing(named.parent).videos(named.stem)[0] if is_renamed else named
+        except OSError as error:  # one bad row must not hide the others
+            yield Broken(
+                named, f"{index}, line {number}: its video cannot be read: {error.strerror}."
+            )
+            continue
         yield McdClip(
-            video=listing(named.parent).videos(named.stem)[0] if is_renamed else named,
+            video=video,
             reference_path=reference,
             other_files=(meta,),
             person=row.get("patient_id") or named.stem.partition("_")[0],
@@ -65,13 +72,20 @@ def _frame_times_s(path: Path) -> list[float]:
     for number, line in enumerate(read_text(path).splitlines(), 1):
         if match := _FRAME_TIME.fullmatch(line):
             # No time zone is applied, so a change of summer time cannot move a frame.
-            whole = datetime.fromisoformat(match[1]) if match[1] else datetime(1970, 1, 1)
+            try:
+                whole = datetime.fromisoformat(match[1]) if match[1] else datetime(1970, 1, 1)
+            except ValueError:
+                raise SourceError(f"{path}, line {number}: there is no {match[1]}.") from None
             rest_s = float((match[2] or match[3] or "0").replace(",", "."))
             times_s.append((whole - datetime(1970, 1, 1)).total_seconds() + rest_s)
         elif line.strip() and times_s:
             raise SourceError(f"{path}, line {number}: {line[:50]!r} is not a frame and a time.")
     if len(times_s) < 2 or not 0 < (times_s[-1] - times_s[0]) / len(times_s) < 1:
         raise SourceError(f"{path} does not give each frame's number and its time in seconds.")
+    # The video may end at any of them, and then that time is its length.
+    for frame, time_s in enumerate(times_s, 1):
+        if not -1 < time_s - times_s[0] < len(times_s):
+            raise SourceError(f"{path}: the time of frame {frame} is far from the others.")
     return times_s
 
 

@@ -25,11 +25,11 @@ def find(folder: Folder) -> Found:
     for path, match in folder.matching(r"(p\d+)_\d+\.mat"):
         try:
             with open_matrices(path, *_TAGS) as matrices:
-                values = {name: np.ravel(matrices[name])[0] for name in _TAGS if name in matrices}
+                values = {name: np.ravel(matrices[name]) for name in _TAGS if name in matrices}
         except EdgeVitalsError as error:
             yield Broken(path, str(error))
             continue
-        tags = {name: str(value).strip().removesuffix(".0") for name, value in values.items()}
+        tags = {name: str(v[0]).strip().removesuffix(".0") for name, v in values.items() if v.size}
         # Under the set's own name and ours, so that one breakdown serves several sets.
         tags |= {_TAGS[name]: value for name, value in tags.items()}
         yield MmpdClip(video=path, reference_path=path, person=match[1].lower(), tags=tags)

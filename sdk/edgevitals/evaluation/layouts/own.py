@@ -53,4 +53,10 @@ def _read_meta(path: Path) -> dict[str, Any]:
         raise SourceError(f'{path}: tags must be an object, such as {{"motion": "still"}}.')
     if not isinstance(meta.get("has_pulse", True), bool):
         raise SourceError(f"{path}: has_pulse must be true or false.")
+    tags = meta.get("tags", {})
+    # JSON can spell half of a character, which no report could print.
+    if any(
+        re.search("[\ud800-\udfff]", str(s)) for s in (meta.get("person"), *tags, *tags.values())
+    ):
+        raise SourceError(f"{path}: its person or a tag has a broken \\u escape.")
     return meta

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 
 from edgevitals.errors import ModelError, UsageError
 from edgevitals.face.regions import SKIN_COUNT
-from edgevitals.rules import check_field, one_of, within
+from edgevitals.rules import check_field, one_of, quoted, within
 from edgevitals.signals import SAMPLE_RATE_HZ
 
 FORMAT = 1
@@ -39,7 +39,9 @@ class Spec:
         names = tuple(self.inputs) if isinstance(self.inputs, tuple | list) else ()
         are_pictures = names and all(name in PICTURES and names.count(name) == 1 for name in names)
         if not (are_pictures or names in (SPECTRA, MAP)):
-            raise UsageError(f"inputs is {self.inputs!r}; list some of {', '.join(PICTURES)}.")
+            raise UsageError(
+                f"inputs is {quoted(self.inputs)}; list some of {', '.join(PICTURES)}."
+            )
         object.__setattr__(self, "inputs", names)
         if self.reads_traces:
             self._check_traces()
@@ -104,6 +106,7 @@ def versioned(text: str, newest: int) -> dict[str, object]:
         raise ModelError("its metadata is damaged. Export or copy it again.")
     if version > newest:
         raise ModelError(
-            f"it has format {version}, and this version reads up to {newest}. Upgrade edgevitals."
+            f"it has format {quoted(version)}, and this version reads up to {newest}. "
+            "Upgrade edgevitals."
         )
     return dict(values)
