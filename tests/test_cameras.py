@@ -191,25 +191,36 @@ def test_a_stall_leaves_no_rate_standing(capture, monkeypatch, caplog):
     assert "camera 0 has stalled" in caplog.text
 
 
+@pytest.mark.parametrize("is_named", [False, True])
 def test_a_camera_plugged_in_again_is_found_under_its_new_number(
-    capture, monkeypatch, tmp_path, caplog
+    capture, monkeypatch, tmp_path, caplog, is_named
 ):
     monkeypatch.setattr(live, "RETRY_LIMITS_S", (0.01, 0.02))
-    (link := tmp_path / "by-id").symlink_to(tmp_path / "video0")
+    (link := tmp_path / "v4l/by-id/desk-cam").parent.mkdir(parents=True)
+    link.symlink_to(tmp_path / "video0")
     opened = []
 
     def open_camera(number, _):
         opened.append(number)
         capture.frames = frames(duration_s=2 if number == 0 else 1000)
-        link.unlink()
-        link.symlink_to(tmp_path / "video1")
         return capture
 
+    def plug_in_again():
+        link.unlink()
+        link.symlink_to(tmp_path / "video1")
+
+    capture.release = plug_in_again
     monkeypatch.setattr(cv2, "VideoCapture", open_camera)
-    with Monitor(link) as monitor:
+    with Monitor(link if is_named else 0) as monitor:
         assert any(r.face_id and r.time_s > 5 for r in itertools.islice(monitor, 30))
     assert opened == [0, 1]
     assert "Was it unplugged? Trying again" in caplog.text
+
+
+def test_a_leap_of_the_cameras_clock_is_not_believed(capture):
+    capture.frames = ((pixels, t + 300 * (t > 1)) for pixels, t in frames(duration_s=1000))
+    with Monitor(camera=0) as monitor:
+        assert any(reading.face_id for reading in itertools.islice(monitor, 5, 20))
 
 
 def test_the_waits_between_tries_lengthen_and_stop_ends_them(capture, monkeypatch):

@@ -64,6 +64,11 @@ def watch(*stretches):
         ([(2, SHUT), (0.05, AHEAD), (2, SHUT)], [("microsleep", 6), ("sleep", 8)]),
         ([(1.5, SHUT), (1, AHEAD), (1.5, SHUT)], [("microsleep", 6), ("microsleep", 8)]),
         ([(2, SHUT), (2, "hidden")], [("microsleep", 6), ("sleep", 8)]),
+        ([(1.5, SHUT), (0.1, pose(45, eyes=0.05)), (2, "hidden")], [("microsleep", 6)]),
+        (
+            [(7, pose(30, eyes=0.05, pitch_deg=-25))],
+            [("long_distraction", 8), ("unresponsive", 11)],
+        ),
         ([(4, ASIDE)], [("long_distraction", 8)]),
         ([(4, pose(pitch_deg=-30))], [("long_distraction", 8)]),
         ([(2, pose(0, 30)), (0.2, SHUT), (2, pose(0, 30))], [("long_distraction", 8)]),
@@ -87,6 +92,7 @@ def test_a_camera_off_to_the_side_and_narrow_eyes_are_learned():
 
 def test_a_trip_that_starts_with_a_glance_does_not_take_it_for_the_road():
     assert watch((5, pose(50)), (20, AHEAD))[0] == [("long_distraction", 3)]
+    assert watch((60, pose(46)))[1].is_off_road
     assert watch((0.3, pose(20, 10)), (20, pose(-5)))[0] == []
 
 
@@ -113,7 +119,13 @@ def test_the_driver_is_chosen_by_the_rule_and_no_passenger_stands_in():
         *[(10, [small]), (11, [(3, 60, 80)]), (12, [small, (4, 380, 100)])],
     ]
     assert list(drivers("largest", *frames)) == [1, 2, 2, None, None, 4]
-    assert list(drivers("left", (0, [large]), (9, [small, large]))) == [2, 1]
+    late = [(0, [large]), (8, [large]), (9, [small, large]), (13, [small, large])]
+    assert list(drivers("left", *late)) == [2, 2, 2, 1]
+    passing, boarding = (
+        [(t, [large, each]) for t in (9, 20)] for each in ((3, 0, 30), (4, 0, 200))
+    )
+    assert list(drivers("left", (0, [large]), *passing)) == [2, 2, 2]
+    assert list(drivers("largest", (0, [large]), *boarding)) == [2, 2, 4]
 
 
 @pytest.mark.parametrize(
@@ -194,6 +206,7 @@ def test_nobody_who_is_awake_is_asleep(data, events_of, subject):
     ("then", "expected"),
     [
         ("turned", "long_distraction"),
+        ("only the wheel", "driver_absent"),
         ("bottle-detection", "driver_absent"),
         ("car-detection", "driver_absent"),
         ("dark", "camera_blocked"),
@@ -208,6 +221,9 @@ def test_why_there_is_no_face(data, events_of, then, expected):
         hair = driver[int(0.12 * height) : int(0.24 * height), width // 3 : -width // 3]
         head = after[int(0.22 * height) : int(0.68 * height), width // 4 : -width // 5]
         head[:] = cv2.resize(hair, head.shape[1::-1])
+    elif then == "only the wheel":  # all below the chin is as it was
+        after = driver.copy()
+        after[: int(0.66 * height)] = driver[height // 3, 0]
     elif then in ("dark", "finger"):
         after = cv2.GaussianBlur(driver, (0, 0), 60) // (1 if then == "finger" else 40)
         after += np.random.default_rng(0).integers(0, 5, after.shape, np.uint8)

@@ -128,6 +128,12 @@ def test_a_change_of_size_keeps_the_face_and_its_rate():
     assert_measures(readings, 72, from_s=7)
 
 
+def test_someone_else_after_a_change_of_size_starts_afresh():
+    other = cv2.resize(ASTRONAUT, None, fx=1.5, fy=1.5)
+    readings = push((other if t > 1.5 else f, t) for f, t in frames(duration_s=2.1))
+    assert [r.face_id for r in readings] == [1, 2]
+
+
 def test_a_face_that_walks_out_of_the_frame_is_lost():
     readings = push(frames(duration_s=5.1, shift_px=lambda t: (40 * t, 0)))
     assert readings[0].face_id == 1

@@ -191,6 +191,26 @@ def test_a_burst_arrives_whole_and_only_the_status_is_retained(broker, caplog):
     assert [each.retain for each in late.messages] == [True]
 
 
+def test_a_reading_that_waited_says_when_it_was_made(broker):
+    messages = []
+    with closing(open_output(broker.address, False)) as output:
+        broker.start()
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+        client.on_message = client.on_subscribe = lambda _, __, message, *___: messages.append(
+            message
+        )
+        client.connect("127.0.0.1", broker.port)
+        client.subscribe("lab/a")
+        wait_until(lambda: client.loop(0.01) or messages)
+        before_s = time.time()
+        write(output, [1])
+        after_s = time.time()
+        wait_until(lambda: client.loop(0.01) or messages[1:])
+        client.disconnect()
+    stamp_s = float(dict(messages[1].properties.UserProperty)["unix_time_s"])
+    assert before_s - 0.001 <= stamp_s <= after_s + 0.001
+
+
 def test_the_will_says_offline_after_a_kill(broker):
     broker.start()
     program = (
@@ -408,7 +428,7 @@ def test_a_broker_without_mqtt_5_gets_3_1_1(caplog):
     ],
 )
 def test_addresses(target, expected):
-    address = mqtt._parse(target)
+    address = mqtt.parse_address(target)
     assert (address.host, address.port, address.topic, address.user, address.password) == expected
 
 

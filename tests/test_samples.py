@@ -60,7 +60,11 @@ def test_systemd_accepts_the_unit_and_its_command_measures(clip, tmp_path):
         re.search("(?m)^ExecStart=(.*)", unit.read_text())[1].replace("%%", "%").replace("$$", "$")
     )
     line = line.replace("/opt/edgevitals/bin/", f"{sys.executable} -m ")
-    environment = {"SOURCE": clip, "STATE_DIRECTORY": tmp_path, "CUDA_VISIBLE_DEVICES": ""}
+    environment = {
+        "EDGEVITALS_SOURCE": clip,
+        "STATE_DIRECTORY": tmp_path,
+        "CUDA_VISIBLE_DEVICES": "",
+    }
     subprocess.run(shlex.split(line), env=environment, check=True, capture_output=True)
     (written,) = tmp_path.glob("*.csv")
     assert len(written.read_text().splitlines()) == 13

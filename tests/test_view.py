@@ -84,7 +84,7 @@ def has_colour(canvas, is_wanted):
 
 @pytest.mark.xdist_group("browser")
 def test_the_page_shows_what_is_measured_and_then_that_it_is_over(browser, view):
-    view.show({"<b>Blinks</b>": 12, "PERCLOS": None}, ["<img src=x onerror=alert(1)>"])
+    view.show({"<b>Blinks</b>": 12, "PERCLOS": None}, alerts=["<img src=x onerror=alert(1)>"])
     with measuring(view):
         browser.get(view.url)
         assert wait_for(browser, "Number(byId('heart').textContent)") == pytest.approx(72, abs=2)
@@ -105,6 +105,10 @@ def test_the_page_shows_what_is_measured_and_then_that_it_is_over(browser, view)
         phone = {"width": 340, "height": 700, "deviceScaleFactor": 2, "mobile": True}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
         assert value_of(browser, "document.documentElement.scrollWidth") == 340
+        view.show({}, face_id=2)
+        wait_for(browser, "byId('heart').className == 'unknown'")
+        browser.find_element("css selector", "#faces button").click()
+        wait_for(browser, "byId('whose').textContent.endsWith('face 1')")
         view.close()
         wait_for(browser, "byId('link').textContent == 'no connection'")
     assert value_of(browser, "byId('heart').className") == "unknown"

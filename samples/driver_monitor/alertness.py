@@ -37,11 +37,12 @@ class Alertness:
         self._time_s = 0.0
         # The lapses ride out a stray frame, and for a glance, a blink in the middle of it.
         self._shut, self._away, self._gaping = Spell(0.12), Spell(0.4), Spell(0.2)
-        self._blocked, self._absent = Spell(0.5), Spell(0.5)
+        self._unresponsive, self._blocked, self._absent = Spell(0.12), Spell(0.5), Spell(0.5)
+        self._may_slump = False
         self._timed = {
             "microsleep": (self._shut, thresholds.microsleep_s),
             "sleep": (self._shut, thresholds.sleep_s),
-            "unresponsive": (self._shut, thresholds.unresponsive_s),
+            "unresponsive": (self._unresponsive, thresholds.unresponsive_s),
             "long_distraction": (self._away, thresholds.long_distraction_s),
             "camera_blocked": (self._blocked, thresholds.camera_blocked_s),
             "driver_absent": (self._absent, thresholds.driver_absent_s),
@@ -53,7 +54,10 @@ class Alertness:
         self._seen_s, self._shut_s, self._blinks = (Recent(self._limits.window_s) for _ in range(3))
         self._away_s = Recent(self._limits.time_sharing_window_s)
         self._shared_at_s = -float("inf")
-        for spell in (self._shut, self._away, self._gaping):
+        self._end_spells()
+
+    def _end_spells(self) -> None:
+        for spell in (self._shut, self._unresponsive, self._away, self._gaping):
             spell.end()
 
     @property
@@ -69,7 +73,7 @@ class Alertness:
 
     @property
     def alarms(self) -> list[str]:
-        """The events whose cause still holds. Of those for shut eyes, only the gravest."""
+        """The events whose cause still holds. Sleep takes the place of a microsleep."""
         holding = {
             spell: name for name, (spell, _) in self._timed.items() if spell.has_passed(name)
         }
@@ -80,12 +84,11 @@ class Alertness:
         self._time_s = time_s
         if step_s > LONGEST_GAP_S:
             step_s = 0
-            for spell in (self._shut, self._away, self._gaping):
-                spell.end()
+            self._end_spells()
         self._blocked.update(moment.is_blocked, time_s)
         self._absent.update(not (moment.is_present or moment.is_blocked), time_s)
-        is_shut, self.is_off_road = self._judge(moment)
-        self._watch_eyes(is_shut, moment, step_s)
+        self.is_off_road = self._judge(moment)
+        self._watch_eyes(moment.pose, time_s, step_s)
         self._watch_attention(time_s, step_s)
         pose = moment.pose
         self._gaping.update(bool(pose and pose.mouth_openness > self._limits.yawn_openness), time_s)
@@ -96,22 +99,33 @@ class Alertness:
                 if name == "driver_absent":  # whoever comes next may be someone else
                     self.meet_new_driver()
 
-    def _judge(self, moment: Moment) -> tuple[bool | None, bool | None]:
-        """Whether the eyes are shut, and whether they are off the road."""
+    def _judge(self, moment: Moment) -> bool | None:
+        """Whether the eyes are off the road. A face that cannot be made out is."""
         if moment.is_blocked or not moment.is_present:
-            return None, None
-        if (pose := moment.pose) is None:
-            return None, True
-        self._habits.learn(pose, moment.time_s)
-        return self._habits.are_eyes_shut(pose), self._habits.is_off_road(pose)
+            return None
+        if moment.pose is None:
+            return True
+        self._habits.learn(moment.pose, moment.time_s)
+        return self._habits.is_off_road(moment.pose)
 
-    def _watch_eyes(self, is_shut: bool | None, moment: Moment, step_s: float) -> None:
-        time_s = moment.time_s
+    def _watch_eyes(self, pose: Pose | None, time_s: float, step_s: float) -> None:
+        looks_shut = is_shut = None
+        if pose is not None:
+            looks_shut = self._habits.are_eyes_shut(pose)
+            is_aside, is_bowed = self._habits.is_turned_aside(pose), self._habits.is_bowed(pose)
+            # From above and aside, lowered lids look shut. That counts only towards unresponsive.
+            is_shut = None if is_aside and is_bowed else looks_shut
+            self._may_slump = is_bowed or not is_aside
         self._seen_s.add(time_s, step_s * (is_shut is not None))
         self._shut_s.add(time_s, step_s * bool(is_shut))
-        if is_shut is None:  # a sleeper's head may slump until the eyes cannot be seen
-            is_shut = self.is_off_road is not None and self._shut.has_passed("microsleep")
-        length_s = self._shut.update(is_shut, time_s)
+
+        def holds(seen: bool | None, spell: Spell) -> bool:
+            # A sleeper's head may slump until the eyes cannot be seen.
+            is_slumped = self._may_slump and spell.length_s > self._limits.longest_blink_s
+            return is_slumped and self.is_off_road is not None if seen is None else seen
+
+        self._unresponsive.update(holds(looks_shut, self._unresponsive), time_s)
+        length_s = self._shut.update(holds(is_shut, self._shut), time_s)
         has_blinked = length_s is not None and length_s <= self._limits.longest_blink_s
         self.blinks += has_blinked
         self._blinks.add(time_s, has_blinked)

@@ -62,7 +62,9 @@ class Cabin:
     def _update(self, moment: Moment) -> None:
         self._alertness.update(moment)
         if self._view:
-            self._view.show(self._values(), [_words(each) for each in self._alertness.alarms])
+            alerts = [_words(each) for each in self._alertness.alarms]
+            # No face has the id 0, so with no driver no passenger's rate is shown.
+            self._view.show(self._values(), alerts=alerts, face_id=self._driver_id or 0)
 
     def _on_event(self, event: Event) -> None:
         self._trip.add_event(event)

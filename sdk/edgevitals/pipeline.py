@@ -215,7 +215,8 @@ class Pipeline:
         is_slow = (self.frame_count - before_last) / min(time_s, 2) < LOW_FRAME_RATE_HZ
         hints: set[Hint] = {"low_frame_rate"} if is_slow else set()
         if not self._faces.tracks:
-            hints |= scene_hints(self._scene_level[1])
+            if time_s - self._scene_level[0] < SAME_FACE_GAP_S:
+                hints |= scene_hints(self._scene_level[1])
             nobody = Reading(time_s=time_s, status="no_face", hints=ordered(hints))
             return [Measurement(nobody)] * len(self._networks)
         return [

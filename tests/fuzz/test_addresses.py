@@ -1,6 +1,7 @@
 """Addresses are only parsed: no source here is ever opened."""
 
 import traceback
+from pathlib import Path
 
 import pytest
 from hypothesis import strategies as st
@@ -83,3 +84,34 @@ queries = st.lists(settings, max_size=4).map("&".join)
 @target(40, rest=queries.map("0?{}".format) | damaged("0?width=640&exposure_ms=9&gain=2", marks))
 def test_any_csi_settings(rest):
     assert SECRET not in shown(f"csi://{rest}")
+
+
+paths = st.sampled_from(["~me/a.mp4", "gst:a.mp4", "12", "a" * 300, "gst:" * 2000]).flatmap(
+    lambda sample: damaged(sample, marks)
+)
+others = st.one_of(
+    paths,
+    paths.map(Path),
+    st.builds(str.__add__, mistyped, places),
+    st.builds(Path, st.builds(str.__add__, st.just("rtsp://"), places)),
+)
+
+
+@target(40, source=others)
+def test_any_other_source(tmp_path, monkeypatch, source):
+    monkeypatch.chdir(tmp_path)
+    assert SECRET not in shown(source)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        *("a\0b", "~\0", "\ud800", "~no_such_user/a.mp4", "gst:" * 2000),
+        *(f'"rtsp://me:{SECRET}@cam.invalid"', Path(f"rtsp://me:{SECRET}@cam.invalid")),
+    ],
+    ids=range(7),
+)
+def test_what_is_neither_a_path_nor_an_address_is_refused(source):
+    with pytest.raises(EdgeVitalsError) as caught:
+        find_source(source)
+    assert SECRET not in str(caught.value)

@@ -74,7 +74,7 @@ def test_fp16_is_refused_where_it_loses_a_faint_pulse(fake_machine, version, tmp
     coarse = write_model(tmp_path / "coarse.onnx", input="frame")
     result = build(fake, "distraction", coarse, "--precision", "fp16")
     assert result.returncode == 1
-    assert result.statuses == ["built"] * 8 + ["refused", "built"]
+    assert result.statuses == ["built"] * 9 + ["refused", "built"]
     assert fake.calls["built_fp16"] == 5
     assert "FP16 engine of coarse is refused: its error is" in result.stderr
 

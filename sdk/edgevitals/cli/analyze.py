@@ -27,7 +27,7 @@ from edgevitals.pipeline import Settings
 from edgevitals.reading import Analysis
 from edgevitals.session import Session
 from edgevitals.sources import find_source
-from edgevitals.sources.addresses import without_secrets
+from edgevitals.sources.addresses import safe_to_show
 from edgevitals.vitals.rate import MIN_CONFIDENCE
 
 
@@ -70,7 +70,7 @@ def analyze(
                 folder.write(result)
         except EdgeVitalsError as error:
             report_error(error)
-            failures[without_secrets(video) if "://" in video else video] = str(error)
+            failures[safe_to_show(video)] = str(error)
             continue
         if report:
             results.append(result)

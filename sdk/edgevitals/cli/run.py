@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from contextlib import ExitStack, closing
 from threading import Event
 from typing import Annotated
@@ -27,9 +28,30 @@ from edgevitals.sources import find_source
 from edgevitals.vitals.rate import MIN_CONFIDENCE
 
 
+def _stop_on_signals(stop: Event, stack: ExitStack) -> None:
+    """End in good order, so that the camera's settings are restored and the outputs flushed."""
+    asked_s: list[float] = []
+
+    def handle(number: int, _: object) -> None:
+        asked_s.append(time.monotonic())
+        if len(asked_s) == 1:
+            stop.set()
+        elif asked_s[-1] - asked_s[0] > 1:  # and still here, so stuck, as on a pipe nobody reads
+            sys.exit(128 + number)
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:
+            stack.callback(signal.signal, number, signal.signal(number, handle))
+
+
 def run(
     source: Annotated[
-        str, typer.Argument(help="A camera's number, a video, a folder of frames or an address.")
+        str,
+        typer.Argument(
+            envvar="EDGEVITALS_SOURCE",
+            help="A camera's number, a video, a folder of frames or an address.",
+        ),
     ] = "0",
     method: MethodOption = "auto",
     backend: BackendOption = "auto",
@@ -66,12 +88,7 @@ def run(
     settings = Settings(method, backend, window, max_faces, min_confidence)
     found = find_source(source, fps)
     with ExitStack() as stack:
-        # End in good order, so that the camera's settings are restored and the outputs flushed.
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number and signal.getsignal(number) != signal.SIG_IGN:
-                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
-
+        _stop_on_signals(stop, stack)
         outputs = stack.enter_context(closing(Outputs(report_error)))
         for target in dict.fromkeys(output or []):
             outputs.add(open_output(target, overwrite))

@@ -18,6 +18,9 @@ INTERVAL_S = 0.25
 PATIENCE_S = 0.8
 # The neck and chest, in face widths from the middle of the face, and how far they may shift.
 CORNER_WIDTHS, SIZE_WIDTHS, SHIFT_WIDTHS = -0.8 + 0.55j, 1.6 + 0.9j, 0.4
+# A steering wheel may be most of what is in front of a chest. So the head's place must also keep
+# this share of its contrast, and even then the body vouches for nobody for longer than this.
+HEAD_CONTRAST_SHARE, LONGEST_UNSEEN_S = 0.45, 30
 SAME_BODY = 0.7  # a correlation
 SAME_LEVEL = 0.35  # of the logarithm
 _PX_PER_WIDTH = 10
@@ -26,6 +29,7 @@ _PX_PER_WIDTH = 10
 class _Body(NamedTuple):
     mesh: Mesh
     pixels: NDArray[np.float32]
+    head_contrast: float
 
 
 @dataclass
@@ -52,14 +56,14 @@ class Presence:
             person.box, person.seen_s = track.box, time_s
             if time_s - person.kept_s >= 2 * INTERVAL_S:
                 person.kept_s = time_s
-                person.bodies.append(_Body(track.mesh, _chest(image, track.mesh, 0)))
+                person.bodies.append(_body_of(image, track.mesh))
         is_due = time_s - self._checked_s >= INTERVAL_S
         self._checked_s = time_s if is_due else self._checked_s
         unseen = {}
         for face_id in sorted(self._people.keys() - {track.face_id for track in tracks}):
             person = self._people[face_id]
             is_replaced = any(track.touches(person.bodies[-1].mesh) for track in tracks)
-            if is_due and not is_replaced and self._is_there(image, person):
+            if is_due and not is_replaced and self._is_there(image, time_s, person):
                 person.seen_s = time_s
             if is_replaced or time_s - person.seen_s > PATIENCE_S:
                 del self._people[face_id]
@@ -67,8 +71,9 @@ class Presence:
                 unseen[face_id] = person.box
         return unseen
 
-    def _is_there(self, image: Picture, person: _Person) -> bool:
-        if any(_is_unchanged(image, body) for body in person.bodies):
+    def _is_there(self, image: Picture, time_s: float, person: _Person) -> bool:
+        is_recent = time_s - person.kept_s < LONGEST_UNSEEN_S
+        if is_recent and any(_is_unchanged(image, body) for body in person.bodies):
             return True
         # A detector bears more of a turn than the mesh does.
         mesh = person.bodies[-1].mesh
@@ -76,6 +81,16 @@ class Presence:
         corner = mesh.centre - (1 + 1j) * side_px / 2
         found = self._networks.near.find(image, (corner.real, corner.imag, side_px, side_px))
         return any(abs(square.centre - mesh.centre) < mesh.width_px for square in found)
+
+
+def _body_of(image: Picture, mesh: Mesh) -> _Body:
+    return _Body(mesh, _chest(image, mesh, 0), _head_contrast(image, mesh))
+
+
+def _head_contrast(image: Picture, mesh: Mesh) -> float:
+    corner = mesh.centre - (0.8 + 1.0j) * mesh.width_px
+    box = (corner.real, corner.imag, 1.6 * mesh.width_px, 1.4 * mesh.width_px)
+    return float(image.luma(box, (12, 12)).std())
 
 
 def _chest(image: Picture, mesh: Mesh, margin_widths: float) -> NDArray[np.float32]:
@@ -88,6 +103,8 @@ def _chest(image: Picture, mesh: Mesh, margin_widths: float) -> NDArray[np.float
 def _is_unchanged(image: Picture, body: _Body) -> bool:
     then, wider = body.pixels, _chest(image, body.mesh, SHIFT_WIDTHS)
     if then.std() < 0.005:  # there is nothing to know them by
+        return False
+    if _head_contrast(image, body.mesh) < HEAD_CONTRAST_SHARE * body.head_contrast:
         return False
     _, best, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(wider, then, cv2.TM_CCOEFF_NORMED))
     now = wider[y : y + then.shape[0], x : x + then.shape[1]]

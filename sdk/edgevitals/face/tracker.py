@@ -96,7 +96,9 @@ class FaceTracker:
             points = track.mesh.points
             scaled = points.real * image.width / width + 1j * points.imag * image.height / height
             if mesh := self._networks.mesh(image, square_around(scaled.astype(complex))):
-                self.tracks.append(Track(track.face_id, image, look_at(image, time_s, mesh)))
+                look = look_at(image, time_s, mesh)
+                if track.looks.is_same(look):
+                    self.tracks.append(Track(track.face_id, image, look))
 
     def _hide(self, track: Track, time_s: float) -> None:
         self.tracks.remove(track)

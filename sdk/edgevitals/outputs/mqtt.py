@@ -2,9 +2,7 @@
 
 import errno
 import logging
-import os
 import random
-import re
 import secrets
 import select
 import socket
@@ -12,147 +10,30 @@ import ssl
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal
-from urllib.parse import unquote, unquote_to_bytes
+from typing import Any, Literal, NamedTuple
 
-from edgevitals.errors import UsageError
 from edgevitals.extras import require
 from edgevitals.outputs.files import json_line
+from edgevitals.outputs.mqtt_address import PASSWORD_VARIABLE, Address, parse_address
 from edgevitals.reading import Reading
 from edgevitals.sources.addresses import without_secrets
 
 logger = logging.getLogger(__name__)
 
-PASSWORD_VARIABLE = "EDGEVITALS_MQTT_PASSWORD"
 MAX_QUEUED = 10_000
 KEEPALIVE_S = 15
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 15.0
 CLOSE_SILENCE_S, CLOSE_LIMIT_S = 1.0, 10.0
 _MAX_IN_FLIGHT = 64
 _POLL_S = 0.05
-_MAX_FIELD_BYTES = 65_535
-_TLS_FILES = ("cafile", "certfile", "keyfile")
 
 # An outage is reported once for each kind of cause, since each has another cure.
 _Kind = Literal["network", "certificate", "login", "permission"]
 
 
-@dataclass(frozen=True)
-class _Address:
-    host: str
-    port: int
-    topic: str
-    user: str | None = field(repr=False)
-    password: bytes | None = field(repr=False)
-    tls: ssl.SSLContext | None
-
-
-def _malformed(problem: str) -> UsageError:
-    # No part of the address is repeated: in a malformed one, any part may be the password.
-    return UsageError(f"--output: the MQTT address {problem}.")
-
-
-def _parse(target: str) -> _Address:
-    scheme, _, rest = target.partition("://")
-    rest, _, query = rest.partition("?")
-    authority, _, path = rest.partition("/")
-    if "@" in path + query:
-        raise _malformed(
-            "has an @ after a / or ?. In a password write / as %2F and ? as %3F; "
-            "in a topic or a file's name write @ as %40"
-        )
-    login, _, place = authority.rpartition("@")
-    is_tls = scheme.lower() == "mqtts"
-    if query and not is_tls:
-        raise _malformed("takes options only with TLS. Start it with mqtts://")
-    host, port = _host_and_port(place, 8883 if is_tls else 1883)
-    return _Address(host, port, _topic(path), *_credentials(login), _tls(query) if is_tls else None)
-
-
-def _host_and_port(place: str, default_port: int) -> tuple[str, int]:
-    label = r"[\w-]{1,63}"
-    match = re.fullmatch(rf"(?:\[([0-9A-Fa-f:.]+)\]|((?:{label}\.)*{label}\.?))(?::(.*))?", place)
-    if not match:
-        raise _malformed("needs a host, as in mqtt://host/topic or mqtt://[::1]/topic")
-    port = str(default_port) if match[3] is None else match[3]
-    if not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) < 65_536):
-        raise _malformed("needs a port from 1 to 65535, as in mqtt://user:password@host:1883/topic")
-    return match[1] or match[2], int(port)
-
-
-def _text(encoded: str, what: str) -> str:
-    try:
-        text = unquote(encoded, errors="strict")
-    except UnicodeDecodeError:
-        raise _malformed(f"has a {what} that is not UTF-8. Write % as %25") from None
-    if not text.isprintable() or len(f"{text}/status".encode()) > _MAX_FIELD_BYTES:
-        raise _malformed(f"has a {what} that is too long or is not printable. Choose another")
-    return text
-
-
-def _topic(path: str) -> str:
-    topic = _text(path, "topic")
-    if not topic.strip("/"):
-        raise _malformed("needs a topic, as in mqtt://host/topic")
-    if "+" in topic or "#" in topic:
-        raise _malformed("has a wildcard, + or #, in its topic. Name one topic")
-    if topic.startswith("$"):
-        raise _malformed("has a topic that starts with $, which brokers reserve. Choose another")
-    return topic
-
-
-def _credentials(login: str) -> tuple[str | None, bytes | None]:
-    user, _, typed = login.partition(":")
-    if not user:
-        if typed:
-            raise _malformed("has a password and no user. Write mqtt://user:password@host/topic")
-        return None, None
-    password = unquote_to_bytes(os.fsencode(typed))
-    password = password or os.fsencode(os.environ.get(PASSWORD_VARIABLE, ""))
-    if len(password) > _MAX_FIELD_BYTES:
-        raise _malformed(f"has a password of over {_MAX_FIELD_BYTES} bytes. Choose another")
-    return _text(user, "user"), password or None
-
-
-class _TlsSocket(ssl.SSLSocket):
-    def do_handshake(self, block: bool = False) -> None:
-        try:
-            super().do_handshake(block)
-        except OSError:
-            self.close()  # paho would leave it to the garbage collector
-            raise
-
-
-def _tls(query: str) -> ssl.SSLContext:
-    files: dict[str, Path] = {}
-    for option in query.split("&") if query else ():
-        name, _, value = option.partition("=")
-        if name not in _TLS_FILES or name in files or not value:
-            raise _malformed("takes only cafile=FILE, certfile=FILE and keyfile=FILE, once each")
-        files[name] = Path(os.path.expanduser(_text(value, name)))  # noqa: PTH111 (never raises)
-        try:
-            files[name].open("rb").close()
-        except OSError as error:
-            raise _malformed(f"has a {name} that cannot be read: {error.strerror}") from None
-    if "keyfile" in files and "certfile" not in files:
-        raise _malformed("has a keyfile and no certfile. Give both")
-    try:
-        context = ssl.create_default_context(cafile=files.get("cafile"))
-    except OSError:
-        raise _malformed("has a cafile with no certificate in it. Give a PEM file") from None
-    if "certfile" in files:
-        try:
-            # With no password at all, OpenSSL would ask for one on the terminal.
-            context.load_cert_chain(files["certfile"], files.get("keyfile"), password="")
-        except OSError:
-            raise _malformed(
-                "has a certfile and keyfile that cannot be used. "
-                "Give a PEM certificate and its own key, not encrypted"
-            ) from None
-    context.sslsocket_class = _TlsSocket
-    return context
+class _Message(NamedTuple):
+    payload: str
+    unix_time_s: float
 
 
 class _Outbox:
@@ -161,7 +42,7 @@ class _Outbox:
     def __init__(self, name: str) -> None:
         self._name = name
         self._lock = threading.Lock()
-        self._queue: deque[str] = deque()
+        self._queue: deque[_Message] = deque()
         self._is_dropping = False
         self._reported: set[_Kind] = set()
         self.written = self.delivered = 0
@@ -173,15 +54,15 @@ class _Outbox:
     def put(self, payload: str) -> None:
         with self._lock:
             self.written += 1
-            self._queue.append(payload)
+            self._queue.append(_Message(payload, time.time()))
         self._trim()
 
-    def put_back(self, payloads: list[str]) -> None:
+    def put_back(self, messages: list[_Message]) -> None:
         with self._lock:
-            self._queue.extendleft(reversed(payloads))
+            self._queue.extendleft(reversed(messages))
         self._trim()
 
-    def take(self) -> str | None:
+    def take(self) -> _Message | None:
         with self._lock:
             if self._queue:
                 return self._queue.popleft()
@@ -229,13 +110,13 @@ class _OldBroker(Exception):
 class _Connection:
     """One try, with a client of its own, since paho's queue would drop the newest."""
 
-    def __init__(self, address: _Address, outbox: _Outbox, client_id: str, is_v5: bool) -> None:
+    def __init__(self, address: Address, outbox: _Outbox, client_id: str, is_v5: bool) -> None:
         from paho.mqtt.client import Client, MQTTv5, MQTTv311
         from paho.mqtt.enums import CallbackAPIVersion
 
         self._address, self._outbox, self._is_v5 = address, outbox, is_v5
         self._status_topic = f"{address.topic}/status"
-        self._in_flight: dict[int, str | None] = {}  # by message id; None is a status
+        self._in_flight: dict[int, _Message | None] = {}  # by message id; None is a status
         self._window = _MAX_IN_FLIGHT
         self._answer: Any = None
         self._is_status_refused = False
@@ -300,11 +181,23 @@ class _Connection:
             if time.monotonic() > repeat_at_s and len(self._in_flight) < self._window:
                 self._send_status("online")
                 repeat_at_s = float("inf")
-            while len(self._in_flight) < self._window and (payload := self._outbox.take()):
-                self._in_flight[self._client.publish(self._address.topic, payload, 1).mid] = payload
+            while len(self._in_flight) < self._window and (message := self._outbox.take()):
+                self._send(message)
             if is_closing and not self._in_flight:
                 return
             self._exchange()
+
+    def _send(self, message: _Message) -> None:
+        from paho.mqtt.packettypes import PacketTypes
+        from paho.mqtt.properties import Properties
+
+        # So that a reading which has waited out an outage does not pass for a fresh one.
+        stamp = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        stamp.UserProperty = ("unix_time_s", f"{message.unix_time_s:.3f}")
+        sent = self._client.publish(
+            self._address.topic, message.payload, 1, properties=stamp if self._is_v5 else None
+        )
+        self._in_flight[sent.mid] = message
 
     def _send_status(self, word: str) -> None:
         self._in_flight[self._client.publish(self._status_topic, word, 1, retain=True).mid] = None
@@ -357,7 +250,7 @@ class _Connection:
 
 class MqttPublisher:
     def __init__(self, target: str) -> None:
-        self._address = _parse(target)
+        self._address = parse_address(target)
         require("mqtt", "--output mqtt://", "paho")
         import paho.mqtt.client  # noqa: F401 (now, so that a short run does not wait for it to close)
 

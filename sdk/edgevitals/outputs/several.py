@@ -13,19 +13,22 @@ class Outputs:
         self.has_failed = False
         self._report = report
         self._open: list[Output] = []
-        self._working: list[Output] = []
+        self._failing: set[Output] = set()
 
     def add(self, output: Output) -> None:
         self._open.append(output)
-        self._working.append(output)
 
     def write(self, reading: Reading) -> None:
-        for output in list(self._working):
+        """Each is tried every time, since a full disk may be cleared."""
+        for output in self._open:
             try:
                 output.write(reading)
             except OSError as error:
-                self._working.remove(output)
-                self._fail(output, error, " Measuring goes on without it.")
+                if output not in self._failing:
+                    self._failing.add(output)
+                    self._fail(output, error, " Measuring goes on, and so does trying.")
+            else:
+                self._failing.discard(output)
 
     def close(self) -> None:
         while self._open:

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from edgevitals.errors import SourceError, UsageError
-from edgevitals.sources.addresses import without_secrets
+from edgevitals.sources.addresses import safe_to_show, without_secrets
 from edgevitals.sources.base import Frame, Source
 from edgevitals.sources.camera import Camera, csi_number, device_number
 from edgevitals.sources.csi import CsiCamera
@@ -60,22 +60,28 @@ def find_source(source: SourceLike, fps: float | None = None) -> Source:
         return SCHEMES[scheme](f"{scheme}://{text[address.end() :]}", fps)
     if isinstance(source, str) and re.fullmatch(r"[0-9]{1,3}", text):
         return _camera(int(text), fps)
-    path = Path(text).expanduser()
+    shown = safe_to_show(text)
     try:
+        # Unlike Path's, this leaves ~name alone if there is no such user.
+        path = Path(os.path.expanduser(text))  # noqa: PTH111
         # Resolved, for the stable names under /dev/v4l/by-id.
-        if (number := device_number(path)) is not None:
-            return _camera(number, fps, path)
-        if not path.exists():
-            raise SourceError(f"{text} does not exist. Check the path.")
+        number = device_number(path)
+        if number is None and not path.exists():
+            raise SourceError(f"{shown} does not exist. Check the path.")
     except OSError as error:
-        raise SourceError(f"{text} cannot be read: {error.strerror}.") from None
+        raise SourceError(f"{shown} cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise SourceError(f"{shown!r} has a character that no path can have.") from None
+    if number is not None:
+        return _camera(number, fps, path)
     return FrameFolder(path, fps) if path.is_dir() else VideoFile(path, fps)
 
 
 def _through_gstreamer(text: str, fps: float | None) -> Source:
     # Some other programs take a pipeline here, which may hold a password, so it is not repeated.
     is_pipeline = " ! " in text and not os.path.exists(text)  # noqa: PTH110 - never raises
-    source = find_source(text, fps) if text and not is_pipeline else None
+    is_plain = text and not is_pipeline and not text.startswith("gst:")
+    source = find_source(text, fps) if is_plain else None
     if not isinstance(source, VideoFile | Stream):
         raise UsageError(
             "gst: goes before a video file or a stream's address, as in gst:drive.mp4."

@@ -52,6 +52,12 @@ def device_number(path: Path) -> int | None:
     return int(device[1]) if device else None
 
 
+def _lasting_name(number: int) -> Path | None:
+    """A link by the camera's serial number, or else by the socket that it is in."""
+    links = (link for kind in ("id", "path") for link in DEVICES.glob(f"v4l/by-{kind}/*"))
+    return next((link for link in links if device_number(link) == number), None)
+
+
 def describe_cameras() -> str:
     return ", ".join(f"{number} ({name})" for number, name in list_cameras().items()) or "none"
 
@@ -62,7 +68,7 @@ class Camera(Source):
     def __init__(self, number: int, link: Path | None = None) -> None:
         """A camera that is plugged in again may get another number, which its ``link`` follows."""
         self.name = f"camera {number}"
-        self._number, self._link = number, link
+        self._number, self._link = number, link if link and link.is_symlink() else None
         self._lock: ExposureLock | None = None
 
     def frames(self, stop: Event) -> Frames:
@@ -89,6 +95,8 @@ class Camera(Source):
         try:
             if not capture.isOpened():
                 raise self._unavailable()
+            if self._link is None:
+                self._link = _lasting_name(self._number)
             self._lock = ExposureLock(capture) if IS_V4L2 else None
             yield from self._read(capture)
         finally:

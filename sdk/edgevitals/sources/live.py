@@ -23,6 +23,7 @@ FIRST_FRAME_S = 30.0
 RETRY_LIMITS_S = (0.25, 8.0)
 # A connection must last this long before the back-off starts afresh.
 STEADY_S = 10.0
+LEAP_S = 10.0
 # Two connections' clocks cannot be joined finely, so no window may span both.
 _LEAST_GAP_S = 1.0
 _POLL_S = 0.05
@@ -103,9 +104,15 @@ class _Reader:
             for frame in frames:
                 if self._is_over:
                     return
-                if offset_s is None:
+                if offset_s is None or self._has_leapt(frame.time_s + offset_s):
                     offset_s = self._offset_s(frame.time_s)
                 self._offer(Frame(frame.image, frame.time_s + offset_s))
+
+    def _has_leapt(self, time_s: float) -> bool:
+        """As a camera's clock does when it is set."""
+        if self._newest_s is None or not self._source.is_live:
+            return False
+        return time_s - self._newest_s > time.monotonic() - self._arrived_s + LEAP_S
 
     def _offset_s(self, first_s: float) -> float:
         """What carries a new connection's clock on from the last, by the time that has passed."""

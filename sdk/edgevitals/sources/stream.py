@@ -16,6 +16,7 @@ from edgevitals.sources.video import Decoder
 # Opening waits for a key frame, which a camera may send only every few seconds.
 OPEN_TIMEOUT_S, READ_TIMEOUT_S = 15.0, 5.0
 # Over UDP a lost packet smears the picture until the next key frame, which is larger than a pulse.
+_PLAYLISTS = ("hls", "dash")
 _OPTIONS = {"rtsp_flags": "prefer_tcp"}
 
 
@@ -27,6 +28,7 @@ class Stream(Source):
         self.name = without_secrets(address)
         self._address = address
         self._fps = fps
+        self._was_live = False
 
     def frames(self, stop: Event) -> Frames:
         return read_on_thread(self, partial(self._capture, stop), stop)
@@ -34,7 +36,10 @@ class Stream(Source):
     def _capture(self, stop: Event) -> Frames:
         with self._open() as container:
             # A video with an end is a file on a server: it waits for us, so nothing is dropped.
-            self.is_live = not (container.duration or (container.size or 0) > 0)
+            has_size = (container.size or 0) > 0 and container.format.name not in _PLAYLISTS
+            # A camera that is restarting may serve a still picture, and is no file for that.
+            self._was_live |= not (container.duration or has_size)
+            self.is_live = self._was_live
             if container.duration:
                 self.expected_duration_s = container.duration / av.time_base
             decoder = self.decoder_type(container, self.name, self._fps, stop)

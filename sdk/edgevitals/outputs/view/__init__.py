@@ -53,16 +53,24 @@ class LiveView:
         self._board = Board()
         self._server = Server(self._board, listener, token)
 
-    def show(self, values: Mapping[str, object], alerts: Sequence[str] = ()) -> None:
+    def show(
+        self,
+        values: Mapping[str, object],
+        *,
+        alerts: Sequence[str] = (),
+        face_id: int | None = None,
+    ) -> None:
         """Put figures of your own on the page by their labels, and warnings above them.
 
         They replace those of the last call. Each is shown as plain text, and None as unknown.
+        With a ``face_id``, the page gives that face's rates unless its viewer picks another.
         """
         texts = {
             str(label): None if _is_unknown(value) else str(value)
             for label, value in values.items()
         }
-        self._board.annotate(texts, [alerts] if isinstance(alerts, str) else [*map(str, alerts)])
+        lines = [alerts] if isinstance(alerts, str) else [*map(str, alerts)]
+        self._board.annotate(list(texts.items()), lines, None if face_id is None else int(face_id))
 
     def close(self) -> None:
         """Stop serving. An open page says that it has lost the device."""

@@ -51,8 +51,7 @@ class Board:
         self._title = {"source": "", "method": ""}
         self._latest: list[Measurement] = []
         self._trends: dict[int | None, deque[tuple[float, float | None, float | None]]] = {}
-        self._values: dict[str, str | None] = {}
-        self._alerts: list[str] = []
+        self._notes: dict[str, Any] = {"values": [], "alerts": [], "face_id": None}
 
     def begin(self, source: str, method: str) -> None:
         with self._lock:
@@ -60,10 +59,13 @@ class Board:
             self._latest, self._trends = [], {}
             self.version += 1
 
-    def annotate(self, values: dict[str, str | None], alerts: list[str]) -> None:
+    def annotate(
+        self, values: list[tuple[str, str | None]], alerts: list[str], face_id: int | None
+    ) -> None:
+        notes = {"values": values, "alerts": alerts, "face_id": face_id}
         with self._lock:
-            self.version += (values, alerts) != (self._values, self._alerts)
-            self._values, self._alerts = values, alerts
+            self.version += notes != self._notes
+            self._notes = notes
 
     def pin_picture(self, image: Image, overlays: Callable[[], list[Overlay]]) -> None:
         last, now_s = self.snapshot, time.monotonic()
@@ -92,13 +94,7 @@ class Board:
     def state(self) -> dict[str, Any]:
         with self._lock:
             latest = [(each, list(self._trends[each.reading.face_id])) for each in self._latest]
-            values = list(self._values.items())
-            state = {
-                **self._title,
-                "version": self.version,
-                "values": values,
-                "alerts": self._alerts,
-            }
+            state = {**self._title, **self._notes, "version": self.version}
         return state | {"faces": [_face_json(each) | {"trend": trend} for each, trend in latest]}
 
 

@@ -26,7 +26,9 @@ const isFresh = () => isConnected && performance.now() - readingAtMs < STALE_MS;
 
 function chosenFace() {
   if (!isFresh()) return undefined;
-  return state.faces.find((face) => face.face_id === chosenId) ?? state.faces[0];
+  const find = (id) => id == null ? undefined : state.faces.find((face) => face.face_id === id);
+  // Nobody else's rate may stand in for that of the face which the program has named.
+  return find(chosenId) ?? (state.face_id == null ? state.faces[0] : find(state.face_id));
 }
 
 function showFigure(id, value, confidence) {
@@ -46,7 +48,8 @@ function showList(id, texts) {
 }
 
 function showFaces(chosen) {
-  const faces = chosen && state.faces.length > 1 ? state.faces : [];
+  const faces = isFresh() && state.faces.length > (chosen ? 1 : 0)
+    ? state.faces.filter((face) => face.face_id != null) : [];
   const bar = byId("faces");
   // Buttons are kept, so that one does not vanish under a finger.
   while (bar.children.length > faces.length) bar.lastChild.remove();
@@ -73,6 +76,7 @@ function showState() {
   byId("source").textContent = [state.source, state.method].filter(Boolean).join(" · ");
   byId("link").textContent = !isConnected ? "no connection" : isFresh() ? "live" : "waiting";
   byId("link").className = isFresh() ? "live" : "";
+  byId("whose").textContent = face?.face_id == null ? "" : ` · face ${face.face_id}`;
   byId("status").textContent = face?.status_words ?? "";
   byId("video").className = performance.now() - pictureAtMs < STALE_MS ? "" : "stale";
   showFigure("heart", face?.heart_rate_bpm, face?.heart_rate_confidence ?? 0);
