@@ -1,14 +1,14 @@
 # The kernels as a library with no Python in it, so that tests can cross-compile it.
 add_library(edgevitals_kernels STATIC
   image.cpp cpu/crop.cpp cpu/difference.cpp cpu/dispatch.cpp cpu/flow.cpp
-  cpu/grids.cpp cpu/masked_mean.cpp cpu/rows_scalar.cpp)
+  cpu/grids.cpp cpu/masked_mean.cpp cpu/patch_mean.cpp cpu/rows_scalar.cpp cpu/series.cpp)
 target_include_directories(edgevitals_kernels PUBLIC .)
 target_compile_features(edgevitals_kernels PUBLIC cxx_std_17)
 set_target_properties(edgevitals_kernels PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" AND NOT MSVC)
-  target_compile_options(edgevitals_kernels PRIVATE -Wall -Wextra -ffp-contract=fast)
+  target_compile_options(edgevitals_kernels PRIVATE -Wall -Wextra -ffp-contract=fast -fno-trapping-math)
   # Only these files get the wider instructions, so the library loads on any processor.
   if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
     target_sources(edgevitals_kernels PRIVATE cpu/rows_avx2.cpp cpu/rows_avx512.cpp)

@@ -154,6 +154,24 @@ Image yuv_image(const Plane& y, const Plane& u, const Plane& v, int bits, const 
   return image;
 }
 
+std::optional<Plane> packed_bgr(const Image& image) {
+  if (image.plane_count != 3) return {};
+  const Plane& blue = image.planes[2];
+  const int bytes = sample_bytes(blue.sample);
+  for (int p = 0; p < 3; ++p) {
+    const Plane& plane = image.planes[p];
+    if (plane.shift_x || plane.shift_y || plane.row_stride != blue.row_stride ||
+        plane.pixel_stride != 3 * bytes ||
+        uintptr_t(plane.data) - uintptr_t(blue.data) != uintptr_t((2 - p) * bytes)) {
+      return {};
+    }
+  }
+  Plane all = blue;
+  all.width *= 3;
+  all.pixel_stride /= 3;
+  return all;
+}
+
 const Colour& colour_for(const Image& image, int channels) {
   if (channels != 1 && channels != 3) {
     throw std::invalid_argument("channels is " + std::to_string(channels) + "; use 1 or 3");

@@ -2,6 +2,7 @@
 // Everything here throws std::invalid_argument on bad input.
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "shared/types.h"
@@ -21,6 +22,9 @@ Image rgb_image(const Plane& red, const Plane& green, const Plane& blue, int bit
 // Chroma may have full or half resolution along either axis. `matrix` is bt601, bt709 or bt2020.
 Image yuv_image(const Plane& y, const Plane& u, const Plane& v, int bits, const std::string& matrix,
                 bool full_range);
+
+// If its planes are interleaved as blue, green and red, all their samples as one plane.
+std::optional<Plane> packed_bgr(const Image& image);
 
 // The image's conversion to 1 channel (luma) or 3 (RGB; grey is repeated).
 const Colour& colour_for(const Image& image, int channels);

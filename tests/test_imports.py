@@ -8,7 +8,7 @@ from tests.conftest import ROOT
 
 # Each may import only those before it.
 ORDER = [
-    *("errors", "reading", "signals", "_kernels"),
+    *("errors", "reading", "_kernels", "signals"),
     *("extras", "rules", "caching", "storage", "tables", "workers"),
     *("backends", "sources", "face", "methods", "vitals"),
     *(

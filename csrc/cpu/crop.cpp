@@ -82,21 +82,6 @@ class Resizer {
   std::vector<float> column_weights_, blended_;
 };
 
-bool is_packed_bgr(const Image& image) {
-  if (image.plane_count != 3) return false;
-  const Plane& blue = image.planes[2];
-  const int bytes = sample_bytes(blue.sample);
-  for (int p = 0; p < 3; ++p) {
-    const Plane& plane = image.planes[p];
-    if (plane.shift_x || plane.shift_y || plane.row_stride != blue.row_stride ||
-        plane.pixel_stride != 3 * bytes ||
-        uintptr_t(plane.data) - uintptr_t(blue.data) != uintptr_t((2 - p) * bytes)) {
-      return false;
-    }
-  }
-  return true;
-}
-
 void store_row(const Rows& rows, const Colour& colour, const RowSet& planes, int y, int width,
                int height, float* out) {
   for (int c = 0; c < colour.channels; ++c) {
@@ -107,13 +92,8 @@ void store_row(const Rows& rows, const Colour& colour, const RowSet& planes, int
 void crop_upright(const Rows& rows, const Image& image, const Box& box, Filter filter,
                   const Colour& colour, int width, int height, float* out) {
   std::vector<Resizer> resizers;
-  const bool packed = is_packed_bgr(image);
-  if (packed) {
-    Plane all = image.planes[2];
-    all.width *= 3;
-    all.pixel_stride /= 3;
-    resizers.emplace_back(all, 3, box, filter, width, height);
-  }
+  const std::optional<Plane> packed = packed_bgr(image);
+  if (packed) resizers.emplace_back(*packed, 3, box, filter, width, height);
   for (int p = 0; !packed && p < planes_used(image, colour); ++p) {
     resizers.emplace_back(image.planes[p], 1, box, filter, width, height);
   }
@@ -139,10 +119,12 @@ void crop_rotated(const Rows& rows, const Image& image, const Box& box, Filter f
   for (int p = 0; p < image.plane_count; ++p) {
     fine[p] = affine_of(box, image.planes[p], width * nx, height * ny);
   }
+  const int at_once = packed_bgr(image) && image.planes[0].sample == Sample::kU8 ? 3 : 1;
   RowSet planes(width);
+  float* const sums[3] = {planes[0], planes[1], planes[2]};
   for (int y = 0; y < height; ++y) {
-    for (int p = 0; p < planes_used(image, colour); ++p) {
-      std::fill_n(planes[p], width + kSlack, 0.0f);
+    for (int p = 0; p < planes_used(image, colour); p += at_once) {
+      for (int c = p; c < p + at_once; ++c) std::fill_n(sums[c], width + kSlack, 0.0f);
       for (int i = 0; i < nx; ++i) {
         Affine affine = fine[p];
         affine.x += float(i) * affine.x_per_column;
@@ -150,8 +132,8 @@ void crop_rotated(const Rows& rows, const Image& image, const Box& box, Filter f
         affine.x_per_column *= float(nx);
         affine.y_per_column *= float(nx);
         for (int j = 0; j < ny; ++j) {
-          rows.warp(image.planes[p], affine, filter == Filter::kBicubic ? 4 : 2, y * ny + j, width,
-                    planes[p]);
+          rows.warp(image.planes[p + at_once - 1], at_once, affine,
+                    filter == Filter::kBicubic ? 4 : 2, y * ny + j, width, sums + p);
         }
       }
     }

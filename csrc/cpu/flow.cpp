@@ -3,161 +3,153 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <deque>
 #include <stdexcept>
 
 #include "cpu/kernels.h"
+#include "image.h"
+#include "shared/arithmetic.h"
 
 namespace edgevitals::cpu {
 namespace {
 
-constexpr int kLevels = 3, kWindow = 16, kBorder = kWindow / 2 + 2, kMaxSteps = 10;
-static_assert(2 * kBorder >= kSlack);
+constexpr int kLevels = 3, kMaxSteps = 10;
 constexpr int kLeastSide = 16, kLeastPoints = 6;
 // Misses below this many pixels are noise, and cost a point none of its weight.
 constexpr double kTolerance = 0.1;
+// A point that is found this near, and matches this well, needs no coarser level to guide it.
+constexpr double kNearPixels = 1, kNearMismatch = 0.4;
 
-template <int Side>
-using Tile = std::array<std::array<float, Side>, Side>;
+// Room for a window, its slopes and the pixels that they are interpolated from.
+using Spare = std::array<float, (kWindow + 3) * (kWindow + 3)>;
 
-// One level of a pyramid, with its edge pixels repeated around it.
+// One level of a pyramid. Its edge pixels repeat around it.
 class Level {
  public:
-  explicit Level(const Plane& plane) : Level(plane.width, plane.height) {
-    const Rows& rows = active_rows();  // it overruns a row into borders that are filled next
-    for (int y = 0; y < height_; ++y) rows.load(plane, 0, y, width_, row(y));
-    fill_border();
+  explicit Level(const Plane& plane) : width_(plane.width), height_(plane.height) {
+    if (plane.sample == Sample::kF32 && plane.pixel_stride == 4 && plane.row_stride == 4 * width_ &&
+        uintptr_t(plane.data) % 4 == 0) {
+      pixels_ = reinterpret_cast<const float*>(plane.data);
+      return;
+    }
+    float* out = own();
+    for (int y = 0; y < height_; ++y) active_rows().load(plane, 0, y, width_, out + y * width_);
   }
 
-  Level halved() const {
-    Level half(width_ / 2, height_ / 2);
-    for (int y = 0; y < half.height_; ++y) {
-      const float *a = row(2 * y), *b = row(2 * y + 1);
-      float* out = half.row(y);
-      for (int x = 0; x < half.width_; ++x) {
+  Level(const Level& finer, int step) : width_(finer.width_ / step), height_(finer.height_ / step) {
+    float* out = own();
+    for (int y = 0; y < height_; ++y, out += width_) {
+      const float *a = finer.row(2 * y), *b = finer.row(2 * y + 1);
+      for (int x = 0; x < width_; ++x) {
         out[x] = 0.25f * (a[2 * x] + a[2 * x + 1] + b[2 * x] + b[2 * x + 1]);
       }
     }
-    half.fill_border();
-    return half;
   }
 
-  // The bilinear patch centred on a point. False if the point is outside the picture.
-  template <int Side>
-  bool sample(Point centre, Tile<Side>& patch) const {
-    if (!(centre.x > -1 && centre.x < width_ && centre.y > -1 && centre.y < height_)) return false;
-    const double x = centre.x - (Side - 1) / 2.0, y = centre.y - (Side - 1) / 2.0;
+  Level(const Level&) = delete;
+
+  // Where a square centred on a point is interpolated from, unless the point is outside.
+  std::optional<Tap> tap(Point centre, int side, Spare& spare) const {
+    if (!(centre.x > -1 && centre.x < width_ && centre.y > -1 && centre.y < height_)) return {};
+    const double x = centre.x - (side - 1) / 2.0, y = centre.y - (side - 1) / 2.0;
     const int left = int(std::floor(x)), top = int(std::floor(y));
     const float u = float(x - left), v = float(y - top);
-    for (int j = 0; j < Side; ++j) {
-      const float *a = row(top + j) + left, *b = row(top + j + 1) + left;
-      for (int i = 0; i < Side; ++i) {
-        patch[j][i] = (1 - u) * (1 - v) * a[i] + u * (1 - v) * a[i + 1] + (1 - u) * v * b[i] +
-                      u * v * b[i + 1];
-      }
+    if (left >= 0 && top >= 0 && left + side < width_ && top + side < height_) {
+      return Tap{row(top) + left, width_, u, v};
     }
-    return true;
+    for (int j = 0; j <= side; ++j) {
+      const float* from = row(clamp_index(top + j, height_));
+      for (int i = 0; i <= side; ++i)
+        spare[j * (side + 1) + i] = from[clamp_index(left + i, width_)];
+    }
+    return Tap{spare.data(), side + 1, u, v};
   }
 
  private:
-  Level(int width, int height)
-      : width_(width),
-        height_(height),
-        pitch_(width + 2 * kBorder),
-        pixels_(size_t(pitch_) * (height + 2 * kBorder)) {}
+  const float* row(int y) const { return pixels_ + size_t(y) * width_; }
 
-  float* row(int y) { return pixels_.data() + size_t(y + kBorder) * pitch_ + kBorder; }
-  const float* row(int y) const { return pixels_.data() + size_t(y + kBorder) * pitch_ + kBorder; }
-
-  void fill_border() {
-    for (int y = 0; y < height_; ++y) {
-      std::fill_n(row(y) - kBorder, kBorder, row(y)[0]);
-      std::fill_n(row(y) + width_, kBorder, row(y)[width_ - 1]);
-    }
-    for (int y = 1; y <= kBorder; ++y) {
-      std::copy_n(row(0) - kBorder, pitch_, row(-y) - kBorder);
-      std::copy_n(row(height_ - 1) - kBorder, pitch_, row(height_ - 1 + y) - kBorder);
-    }
+  float* own() {
+    copy_.resize(size_t(width_) * height_ + kSlack);
+    pixels_ = copy_.data();
+    return copy_.data();
   }
 
-  int width_, height_, pitch_;
-  std::vector<float> pixels_;
+  int width_, height_;
+  const float* pixels_;
+  std::vector<float> copy_;
 };
 
-std::vector<Level> pyramid(const Plane& plane) {
-  std::vector<Level> levels;
-  levels.emplace_back(plane);
-  while (levels.size() < kLevels) levels.push_back(levels.back().halved());
-  return levels;
-}
+// A face is mostly still, so a coarser level is made only when it is asked for.
+class Pyramid {
+ public:
+  explicit Pyramid(const Plane& plane) { levels_.emplace_back(plane); }
 
-// Summed down the columns first, an order that the compiler may vectorise.
-template <class Term>
-double window_sum(Term term) {
-  float columns[kWindow] = {};
-  for (int j = 0; j < kWindow; ++j) {
-#pragma GCC unroll 1  // unrolled, GCC no longer vectorises it
-    for (int i = 0; i < kWindow; ++i) columns[i] += term(j, i);
+  const Level& operator[](size_t level) {
+    while (levels_.size() <= level) levels_.emplace_back(levels_.back(), 2);
+    return levels_[level];
   }
-  double total = 0;
-  for (float column : columns) total += column;
-  return total;
-}
 
-// A window's shift is that of its texture, which lies off its centre. These are the errors that
-// follow from a unit of each term of a deformation: xx, xy, yx and yy.
-using Leverage = std::array<Point, 4>;
+ private:
+  std::deque<Level> levels_;
+};
 
-// Lucas and Kanade's iteration, from `shift`. Returns the mismatch, or nothing if it cannot tell.
-std::optional<double> refine(const Level& previous, const Level& current, Point point,
-                             double precision, Point& shift, Leverage* leverage) {
-  Tile<kWindow + 2> wide;
-  if (!previous.sample<kWindow + 2>(point, wide)) return {};
-  Tile<kWindow> was, dx, dy, now;
-  for (int j = 0; j < kWindow; ++j) {
-    for (int i = 0; i < kWindow; ++i) {
-      was[j][i] = wide[j + 1][i + 1];
-      dx[j][i] = 0.5f * (wide[j + 1][i + 2] - wide[j + 1][i]);
-      dy[j][i] = 0.5f * (wide[j + 2][i + 1] - wide[j][i + 1]);
-    }
-  }
-  const double level = window_sum([&](int j, int i) { return was[j][i]; });
-  const double xx = window_sum([&](int j, int i) { return dx[j][i] * dx[j][i]; });
-  const double xy = window_sum([&](int j, int i) { return dx[j][i] * dy[j][i]; });
-  const double yy = window_sum([&](int j, int i) { return dy[j][i] * dy[j][i]; });
+struct Match {
+  Point shift;
+  double mismatch;
+  // A window's shift is that of its texture, which lies off its centre. These are the errors that
+  // follow from a unit of each term of a deformation: xx, xy, yx and yy.
+  std::array<Point, 4> leverage;
+};
+
+// Lucas and Kanade's iteration, from `shift`. It gives up on a point that goes beyond `reach`.
+std::optional<Match> refine(const Level& previous, const Level& current, Point point, Point shift,
+                            double precision, double reach = INFINITY) {
+  const Rows& rows = active_rows();
+  Spare spare;
+  std::optional<Tap> tap = previous.tap(point, kWindow + 2, spare);
+  if (!tap) return {};
+  Window window;
+  rows.take_window(*tap, window);
+  const double xx = window.moments[0], xy = window.moments[1], yy = window.moments[2];
   const double determinant = xx * yy - xy * xy;
   if (!(determinant > 1e-4 * (xx + yy) * (xx + yy))) return {};  // blank, or a plain edge
-
-  const auto solve = [&](auto change) {
-    const double bx = window_sum([&](int j, int i) { return change(j, i) * dx[j][i]; });
-    const double by = window_sum([&](int j, int i) { return change(j, i) * dy[j][i]; });
-    return Point{(yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant};
+  const auto solve = [&](double x, double y) {
+    return Point{(yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant};
   };
-  if (leverage) {
-    constexpr float kMiddle = (kWindow - 1) / 2.0f;
-    *leverage = {solve([&](int j, int i) { return dx[j][i] * (i - kMiddle); }),
-                 solve([&](int j, int i) { return dx[j][i] * (j - kMiddle); }),
-                 solve([&](int j, int i) { return dy[j][i] * (i - kMiddle); }),
-                 solve([&](int j, int i) { return dy[j][i] * (j - kMiddle); })};
-  }
 
-  float gain = 1;
-  const auto miss = [&](int j, int i) { return was[j][i] - gain * now[j][i]; };
+  Miss miss{};
   for (int step = 0; step < kMaxSteps; ++step) {
-    if (!current.sample<kWindow>({point.x + shift.x, point.y + shift.y}, now)) return {};
-    const double ratio = level / window_sum([&](int j, int i) { return now[j][i]; });
-    if (!(ratio > 0.05 && ratio < 20)) return {};
-    gain = float(ratio);
-    const Point move = solve(miss);
+    tap = current.tap({point.x + shift.x, point.y + shift.y}, kWindow, spare);
+    if (!tap) return {};
+    miss = rows.compare_window(*tap, window);
+    if (!(miss.gain > 0.05 && miss.gain < 20)) return {};
+    const Point move = solve(miss.x, miss.y);
     shift = {shift.x + move.x, shift.y + move.y};
+    if (shift.x * shift.x + shift.y * shift.y > reach * reach) return {};
     if (move.x * move.x + move.y * move.y < precision * precision) break;
   }
-  const float mean = float(level / (kWindow * kWindow));
-  const double left = window_sum([&](int j, int i) { return miss(j, i) * miss(j, i); });
-  const double contrast =
-      window_sum([&](int j, int i) { return (was[j][i] - mean) * (was[j][i] - mean); });
-  const double mismatch = std::sqrt(left / contrast);
+  const double mismatch = std::sqrt(double(miss.square) / window.contrast);
   if (!std::isfinite(mismatch + shift.x + shift.y)) return {};
-  return mismatch;
+  const float *column = window.by_column, *row = window.by_row;
+  return Match{shift,
+               mismatch,
+               {solve(column[0], column[1]), solve(row[0], row[1]), solve(column[1], column[2]),
+                solve(row[1], row[2])}};
+}
+
+std::optional<Match> match_of(Pyramid& before, Pyramid& after, Point point) {
+  constexpr double kFine = 0.005, kCoarse = 0.1;
+  std::optional<Match> match = refine(before[0], after[0], point, {0, 0}, kFine, kNearPixels);
+  if (match && match->mismatch < kNearMismatch) return match;
+  Point shift{0, 0};
+  for (int level = kLevels - 1; level >= 0; --level) {
+    const double scale = 1 << level;
+    const Point at{(point.x + 0.5) / scale - 0.5, (point.y + 0.5) / scale - 0.5};
+    shift = {2 * shift.x, 2 * shift.y};
+    match = refine(before[level], after[level], at, shift, level ? kCoarse : kFine);
+    if (match) shift = match->shift;
+  }
+  return match;
 }
 
 double median(std::vector<double> values) {
@@ -193,16 +185,16 @@ bool fit_affine(const std::vector<Point>& from, const std::vector<Point>& to,
 
 // Reweighted least squares, so that a blink or a word does not move the whole face.
 bool fit_robustly(const std::vector<Point>& from, const std::vector<Point>& to, double m[2][3]) {
-  std::vector<double> weights(from.size(), 1), misses(from.size());
+  std::vector<double> weights(from.size(), 1), squares(from.size());
   for (int round = 0; round < 5; ++round) {
     if (!fit_affine(from, to, weights, m)) return false;
     for (size_t k = 0; k < from.size(); ++k) {
-      misses[k] = std::hypot(m[0][0] * from[k].x + m[0][1] * from[k].y + m[0][2] - to[k].x,
-                             m[1][0] * from[k].x + m[1][1] * from[k].y + m[1][2] - to[k].y);
+      const double x = m[0][0] * from[k].x + m[0][1] * from[k].y + m[0][2] - to[k].x;
+      const double y = m[1][0] * from[k].x + m[1][1] * from[k].y + m[1][2] - to[k].y;
+      squares[k] = x * x + y * y;
     }
-    const double typical = std::max(median(misses), kTolerance);
-    for (size_t k = 0; k < from.size(); ++k)
-      weights[k] = 1 / (1 + std::pow(misses[k] / typical, 2));
+    const double typical = std::max(median(squares), kTolerance * kTolerance);
+    for (size_t k = 0; k < from.size(); ++k) weights[k] = 1 / (1 + squares[k] / typical);
   }
   return true;
 }
@@ -215,27 +207,16 @@ std::optional<Motion> estimate_motion(const Plane& previous, const Plane& curren
       std::min(previous.width, previous.height) < kLeastSide) {
     throw std::invalid_argument("the two pictures must have the same size, 16x16 or more");
   }
-  const std::vector<Level> before = pyramid(previous), after = pyramid(current);
+  Pyramid before(previous), after(current);
   std::vector<Point> from, to;
   std::vector<double> mismatches;
-  std::vector<Leverage> leverages;
+  std::vector<std::array<Point, 4>> leverages;
   for (const Point& point : points) {
-    Point shift{0, 0};
-    std::optional<double> mismatch;
-    Leverage leverage;
-    for (int level = kLevels - 1; level >= 0; --level) {
-      const double scale = 1 << level;
-      const Point at{(point.x + 0.5) / scale - 0.5, (point.y + 0.5) / scale - 0.5};
-      const Point guess = shift = {2 * shift.x, 2 * shift.y};
-      mismatch = refine(before[level], after[level], at, level ? 0.1 : 0.005, shift,
-                        level ? nullptr : &leverage);
-      if (!mismatch) shift = guess;
-    }
-    if (mismatch) {
+    if (const std::optional<Match> match = match_of(before, after, point)) {
       from.push_back(point);
-      to.push_back({point.x + shift.x, point.y + shift.y});
-      mismatches.push_back(*mismatch);
-      leverages.push_back(leverage);
+      to.push_back({point.x + match->shift.x, point.y + match->shift.y});
+      mismatches.push_back(match->mismatch);
+      leverages.push_back(match->leverage);
     }
   }
   Motion motion{};
@@ -251,6 +232,35 @@ std::optional<Motion> estimate_motion(const Plane& previous, const Plane& curren
   if (!fit_robustly(from, to, motion.matrix)) return {};
   motion.mismatch = median(mismatches);
   return motion;
+}
+
+std::optional<Carried> carry(const Plane& previous, const Plane& current, const Box& box,
+                             int anchor_count, int count, double* points) {
+  check_crop(box, previous.width, previous.height);
+  if (anchor_count < 0 || anchor_count > count) {
+    throw std::invalid_argument("there must be no more anchors than points");
+  }
+  const Point scale{box.width / previous.width, box.height / previous.height};
+  const Point origin{box.centre_x + (scale.x - box.width) / 2,
+                     box.centre_y + (scale.y - box.height) / 2};
+  const auto in_crop = [&](int i) {
+    return Point{(points[2 * i] - origin.x) / scale.x, (points[2 * i + 1] - origin.y) / scale.y};
+  };
+  std::vector<Point> anchors(anchor_count);
+  for (int i = 0; i < anchor_count; ++i) anchors[i] = in_crop(i);
+  const std::optional<Motion> motion = estimate_motion(previous, current, anchors);
+  if (!motion) return {};
+  const auto& m = motion->matrix;
+  const std::complex<double> turn((m[0][0] + m[1][1]) / 2, (m[1][0] - m[0][1]) / 2);
+  const std::complex<double> shear((m[0][0] - m[1][1]) / 2, (m[1][0] + m[0][1]) / 2);
+  // No head does more than this between two frames.
+  if (!(std::abs(turn - 1.0) <= 0.25 && std::abs(shear) <= 0.15)) return {};
+  for (int i = 0; i < count; ++i) {
+    const Point at = in_crop(i);
+    points[2 * i] = origin.x + scale.x * (m[0][0] * at.x + m[0][1] * at.y + m[0][2]);
+    points[2 * i + 1] = origin.y + scale.y * (m[1][0] * at.x + m[1][1] * at.y + m[1][2]);
+  }
+  return Carried{turn, motion->mismatch};
 }
 
 }  // namespace edgevitals::cpu

@@ -4,6 +4,7 @@
 // the pool can only be turned off for the user's whole process.
 #pragma once
 
+#include <complex>
 #include <optional>
 #include <vector>
 
@@ -24,5 +25,15 @@ struct Motion {
 // A change of brightness is not taken for motion.
 std::optional<Motion> estimate_motion(const Plane& previous, const Plane& current,
                                       const std::vector<Point>& points);
+
+struct Carried {
+  std::complex<double> turn;  // the change of size and of angle, as a factor
+  double mismatch;
+};
+
+// Moves `count` (x, y) of a frame as the first `anchor_count` of them moved between two crops of
+// its upright `box`. They stay as they are unless that can be told, and a head could move so.
+std::optional<Carried> carry(const Plane& previous, const Plane& current, const Box& box,
+                             int anchor_count, int count, double* points);
 
 }  // namespace edgevitals::cpu

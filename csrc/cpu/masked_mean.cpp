@@ -12,7 +12,6 @@ namespace {
 struct Mask {
   Plane weights;
   int x, y;
-  const float* row_gains = nullptr;  // if given, each row's weights are multiplied by its own
 };
 
 // The part of a mask that lies inside the image, and its running sums.
@@ -81,12 +80,9 @@ std::vector<Region> summed(const Image& image, const std::vector<Mask>& masks, c
       const Mask& mask = masks[region.index];
       const int x = region.left, count = region.right - x;
       const float* const pixels[3] = {planes[0] + x, planes[1] + x, planes[2] + x};
-      double sums[4] = {};
       rows.accumulate(pixels,
                       mask_row(rows, mask.weights, x - mask.x, y - mask.y, count, spare.data()),
-                      rule, count, sums);
-      const double gain = mask.row_gains ? mask.row_gains[y - mask.y] : 1;
-      for (int i = 0; i < 4; ++i) region.sums[i] += gain * sums[i];
+                      rule, count, region.sums);
     }
   }
   return regions;
@@ -106,34 +102,6 @@ void masked_mean(const Image& image, const MaskStack& stack, const MaskRule& rul
     weights[region.index] = region.sums[3];
     for (int c = 0; c < channels; ++c) {
       means[region.index * channels + c] = mean_of(colour, c, region.sums, -INFINITY);
-    }
-  }
-}
-
-void patch_mean(const Image& image, const double* centres, int count, double radius,
-                double* means) {
-  check_radius(radius);
-  // A large patch's weights take 64 kB, so only so many are held at once.
-  constexpr int kBatch = 256;
-  for (; count > kBatch; count -= kBatch, centres += 2 * kBatch, means += 3 * kBatch) {
-    patch_mean(image, centres, kBatch, radius, means);
-  }
-  const int side = patch_side(radius), width = (side + 15) / 16 * 16;  // whole vectors
-  std::vector<float> profiles(2 * size_t(count) * width);
-  std::vector<Mask> masks;
-  for (size_t i = 0; i < size_t(count); ++i) {
-    const Patch patch = patch_at(centres[2 * i], centres[2 * i + 1], radius);
-    float *across = profiles.data() + 2 * i * width, *down = across + width;
-    for (int j = 0; j < side; ++j) {
-      across[j] = bump(patch.start_x, j, float(radius));
-      down[j] = bump(patch.start_y, j, float(radius));
-    }
-    const Plane one_row{reinterpret_cast<uint8_t*>(across), 0, 4, Sample::kF32, width, side, 0, 0};
-    masks.push_back({one_row, patch.x, patch.y, down});
-  }
-  for (const Region& region : summed(image, masks, {}, image.rgb)) {
-    for (int c = 0; c < 3; ++c) {
-      means[region.index * 3 + c] = mean_of(image.rgb, c, region.sums, least_patch_weight(radius));
     }
   }
 }

@@ -103,8 +103,9 @@ bool pairs_fit_words(const Plane& plane) {
          span < (1 << 30) / plane.height;
 }
 
-template <int Taps>
-void warp_with(const Plane plane, const Affine affine, int row, int count, float* sums) {
+// With three channels the plane is the blue of packed 8-bit BGR, and `sums` are those of RGB.
+template <int Taps, int Channels>
+void warp_with(const Plane plane, const Affine affine, int row, int count, float* const* sums) {
   const float x0 = affine.x + affine.x_per_row * float(row);
   const float y0 = affine.y + affine.y_per_row * float(row);
   const auto x_at = [&](auto column) {
@@ -125,7 +126,10 @@ void warp_with(const Plane plane, const Affine affine, int row, int count, float
   for (int i = 0; i < count; i += kLanes) {
     if (!can_gather || !is_interior(i) || !is_interior(i + kLanes - 1)) {
       for (int j = i; j < i + kLanes && j < count; ++j) {
-        sums[j] += interpolate<Taps>(plane, x_at(float(j)), y_at(float(j)));
+        Plane channel = plane;
+        for (int c = Channels - 1; c >= 0; --c, ++channel.data) {
+          sums[c][j] += interpolate<Taps>(channel, x_at(float(j)), y_at(float(j)));
+        }
       }
       continue;
     }
@@ -138,22 +142,31 @@ void warp_with(const Plane plane, const Affine affine, int row, int count, float
     int32_t offsets[kLanes];
     Words::store_offsets(left - lead, int32_t(plane.pixel_stride), top - lead,
                          int32_t(plane.row_stride), offsets);
-    Vec total = Vec::load(sums + i);
+    Vec totals[Channels];
+    for (int c = 0; c < Channels; ++c) totals[c] = Vec::load(sums[c] + i);
     for (int j = 0; j < Taps; ++j) {
-      Vec line(0.0f);
-      for (int k = 0; k < Taps; k += 2) {
-        const Words pair = Words::gather(address(plane, k, j), offsets);
-        line = line + across[k] * pair.field(0, sample_mask) +
-               across[k + 1] * pair.field(8 * int(plane.pixel_stride), sample_mask);
+      // A word holds two neighbours of one channel, or all three channels of one pixel.
+      for (int k = 0; k < Taps; k += Channels == 1 ? 2 : 1) {
+        const Words word = Words::gather(address(plane, k, j), offsets);
+        if constexpr (Channels == 1) {
+          const Vec next = word.field(8 * int(plane.pixel_stride), sample_mask);
+          totals[0] =
+              totals[0] + down[j] * (across[k] * word.field(0, sample_mask) + across[k + 1] * next);
+        } else {
+          const Vec weight = down[j] * across[k];
+          for (int c = 0; c < 3; ++c) totals[c] = totals[c] + weight * word.field(16 - 8 * c, 0xff);
+        }
       }
-      total = total + down[j] * line;
     }
-    total.store(sums + i);
+    for (int c = 0; c < Channels; ++c) totals[c].store(sums[c] + i);
   }
 }
 
-void warp(const Plane& plane, const Affine& affine, int taps, int row, int count, float* sums) {
-  (taps == 2 ? warp_with<2> : warp_with<4>)(plane, affine, row, count, sums);
+void warp(const Plane& plane, int channels, const Affine& affine, int taps, int row, int count,
+          float* const* sums) {
+  const auto one = taps == 2 ? warp_with<2, 1> : warp_with<4, 1>;
+  const auto three = taps == 2 ? warp_with<2, 3> : warp_with<4, 3>;
+  (channels == 1 ? one : three)(plane, affine, row, count, sums);
 }
 
 // Stores value(i) for `count` floats and no more.
@@ -209,8 +222,17 @@ void accumulate(const float* const planes[3], const float* weights, const MaskRu
   }
 }
 
+}  // namespace
+}  // namespace edgevitals::cpu
+
+#include "cpu/window_impl.h"
+
+namespace edgevitals::cpu {
+namespace {
+
 constexpr Rows make_rows(const char* name) {
-  return {name, load, blend_down, blend_across, warp, convert, difference, accumulate};
+  return {name,    load,       blend_down, blend_across, warp,
+          convert, difference, accumulate, take_window,  compare_window};
 }
 
 }  // namespace

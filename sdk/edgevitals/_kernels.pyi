@@ -2,7 +2,8 @@
 
 Results are RGB (``channels=3``) or luma (``channels=1``) with white at 1; by default a grey
 image gives one channel and a colour image three. A bad dtype raises TypeError, and a bad shape
-or value ValueError. A result goes to ``out`` if that is given, which must be contiguous.
+or value ValueError. A result goes to ``out`` if that is given, which must be contiguous
+and overlap no input.
 
 ``_cuda`` has the same ``Image`` and pixel kernels for arrays with a ``__cuda_array_interface__``.
 There each takes a ``stream`` and needs its ``out``.
@@ -14,6 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Pixels: TypeAlias = NDArray[Any]
+_Floats: TypeAlias = NDArray[np.float64]
+_Points: TypeAlias = NDArray[np.complex128]
+_Box: TypeAlias = tuple[float, float, float, float]
+_Filter: TypeAlias = Literal["area", "bilinear", "bicubic"]
+_Carried: TypeAlias = tuple[_Points, complex, float] | None
 _Matrix: TypeAlias = Literal["bt601", "bt709", "bt2020"]
 
 MAX_SIDE: int
@@ -57,11 +63,11 @@ class Image:
 
 def crop(
     image: Image,
-    box: tuple[float, float, float, float],
+    box: _Box,
     size: tuple[int, int],
     *,
     angle_rad: float = 0.0,
-    filter: Literal["area", "bilinear", "bicubic"] = "area",
+    filter: _Filter = "area",
     channels: int | None = None,
     out: NDArray[np.float32] | None = None,
 ) -> NDArray[np.float32]:
@@ -129,15 +135,52 @@ def mix(
 def statistics(
     values: NDArray[np.float32], *, out: NDArray[np.float64] | None = None
 ) -> NDArray[np.float64]:
-    """The mean, the mean square, the least and the greatest."""
+    """The mean, the mean square, the least and the greatest. Any NaN makes them all NaN."""
 
-def estimate_motion(
-    previous: _Pixels, current: _Pixels, points: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], float] | None:
-    """The 2x3 affine motion that most (x, y) points share between two small grey pictures.
+def carry(
+    previous: _Pixels, current: _Pixels, box: _Box, points: _Points, anchor_count: int
+) -> _Carried:
+    """Move a frame's points, x + iy, as the first few moved between two grey crops of its ``box``.
 
-    With it comes the mismatch: 0 if the motion explains everything, near 1 if nothing. None if
-    too few points can be followed. Pixel centres are at integers.
+    With them come the change of size and angle, as a factor, and the mismatch: 0 if one affine
+    motion explains everything, near 1 if nothing. None if too few anchors can be followed, or no
+    head moves so.
+    """
+
+def follow(
+    image: Image,
+    previous: _Pixels,
+    box: _Box,
+    filter: _Filter,
+    points: _Points,
+    anchor_count: int,
+    patch_count: int,
+    radius_px: float,
+) -> tuple[NDArray[np.float32], _Carried, NDArray[np.float64]]:
+    """A face's work for a frame: a ``crop`` of luma, ``carry``, and ``patch_mean``, in one call.
+
+    The patches are at the last few points, once moved, and their radius grows with the face.
+    """
+
+def moving_mean(values: _Floats, length: int) -> _Floats:
+    """Along the first axis: centred, and over fewer values at the ends."""
+
+def summed_at(changes: _Floats, places: _Floats) -> _Floats:
+    """The running sum of ``changes``, in which NaN is 0, less its mean.
+
+    Each row is the mean of that sum at the fractional indices in one row of ``places``.
+    """
+
+def fit_floor(power: _Floats, curves: _Floats) -> _Floats:
+    """For each column, the three terms that make exp(curves @ terms) the noise under its peaks."""
+
+def cell_rises(
+    before: _Pixels, after: _Pixels, cell_shape: tuple[int, int], faintest: float
+) -> _Floats:
+    """How many pixels each cell rose, and what that leaves unexplained as a share of its level.
+
+    The pictures have a row and a column more than their cells. Slopes fainter than ``faintest``,
+    as a share of the level in a pixel, count for little.
     """
 
 def instruction_sets() -> list[str]:

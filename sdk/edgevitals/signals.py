@@ -1,13 +1,17 @@
 """Small signal tools that several stages share. Time runs along the first axis.
 
-They use NumPy alone: importing scipy.signal would cost a second and 80 MB.
+They use no SciPy: importing scipy.signal would cost a second and 80 MB.
 """
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from edgevitals import _kernels
 
 Floats = NDArray[np.float64]
 
@@ -22,6 +26,9 @@ MIN_BREATHING_BPM = 5
 MAX_BREATHING_BPM = 40
 BREATHING_TOLERANCE_BPM = 1.5
 
+# Windows come in a few lengths, so their tapers and filters are kept.
+_REMEMBERED = 32
+
 
 def band_gain(hz: ArrayLike, low_hz: float, high_hz: float) -> Floats:
     """That of a third-order Butterworth filter run forwards and backwards."""
@@ -32,33 +39,67 @@ def band_gain(hz: ArrayLike, low_hz: float, high_hz: float) -> Floats:
 def band_pass(
     values: Floats, low_hz: float, high_hz: float, rate_hz: float = SAMPLE_RATE_HZ
 ) -> Floats:
-    return filtered(values, lambda hz: band_gain(hz, low_hz, high_hz), rate_hz)
+    return _with_gains(values, _band_gains(len(values), low_hz, high_hz, rate_hz))
 
 
 def filtered(
     values: Floats, gain_at: Callable[[Floats], Floats], rate_hz: float = SAMPLE_RATE_HZ
 ) -> Floats:
     """With no delay. ``gain_at`` takes frequencies in Hz."""
-    count = len(values)
+    return _with_gains(values, gain_at(np.linspace(0, rate_hz / 2, len(values) + 1)))
+
+
+@functools.lru_cache(_REMEMBERED)
+def _band_gains(count: int, low_hz: float, high_hz: float, rate_hz: float) -> Floats:
+    return band_gain(np.linspace(0, rate_hz / 2, count + 1), low_hz, high_hz)
+
+
+def _with_gains(values: Floats, gains: Floats) -> Floats:
     # Mirrored, so that the two ends meet without a jump.
     spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]), axis=0)
-    gain = gain_at(np.linspace(0, rate_hz / 2, count + 1))
-    return np.fft.irfft((spectrum.T * gain).T, 2 * count, axis=0)[:count]
+    np.multiply(spectrum.T, gains, out=spectrum.T)
+    return np.fft.irfft(spectrum, 2 * len(values), axis=0)[: len(values)]
 
 
 def moving_mean(values: Floats, length: int) -> Floats:
     """Centred, and over fewer samples at the ends."""
-    sums = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-    index = np.arange(len(values))
-    start = np.maximum(index - length // 2, 0)
-    end = np.minimum(index + (length + 1) // 2, len(values))
-    means: Floats = ((sums[end] - sums[start]).T / (end - start)).T
-    return means
+    if values.dtype.kind == "c":
+        real, imaginary = (
+            _kernels.moving_mean(part, length) for part in (values.real, values.imag)
+        )
+        return real + 1j * imaginary
+    return _kernels.moving_mean(values, length)
+
+
+def median(values: Floats, axis: int = 0) -> Any:
+    """As NumPy's for values with no NaN, at a tenth of the cost on a short array."""
+    ordered, count = np.sort(values.swapaxes(0, axis), axis=0), values.shape[axis]
+    return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
 
 
 def differences(values: Floats) -> Floats:
     """As long as ``values``, starting with 0."""
-    return np.diff(values, axis=0, prepend=values[:1])
+    changes = np.empty_like(values)
+    changes[:1] = 0
+    np.subtract(values[1:], values[:-1], out=changes[1:])
+    return changes
+
+
+def tapered_changes(traces: Floats, tapered_share: float) -> Floats:
+    """Of traces by (time, column), scaled so that their transform gives amplitudes.
+
+    Slow drift is far stronger than a rhythm, and would leak over it from an undifferenced trace.
+    """
+    changes, taper = differences(traces), _unit_taper(len(traces), tapered_share)
+    changes -= taper @ changes
+    changes *= 2 * taper[:, None]
+    return changes
+
+
+@functools.lru_cache(_REMEMBERED)
+def _unit_taper(count: int, tapered_share: float) -> Floats:
+    taper = tukey(count, tapered_share)
+    return taper / float(taper.sum())
 
 
 def standardised(values: Floats) -> Floats:
@@ -67,16 +108,18 @@ def standardised(values: Floats) -> Floats:
     return standard
 
 
+@functools.lru_cache(_REMEMBERED)
 def tukey(count: int, tapered_share: float) -> Floats:
     """Flat, with cosine ends. A share of 1 is a Hann window."""
     from_end = 1 - abs(2 * (np.arange(count) + 0.5) / count - 1)
     taper: Floats = np.sin(np.pi / 2 * np.minimum(from_end / tapered_share, 1)) ** 2
+    taper.flags.writeable = False
     return taper
 
 
 def log_mean_exp(values: Floats) -> Floats:
     top = values.max(axis=0)
-    result: Floats = top + np.log(np.exp(values - top).mean(axis=0))
+    result: Floats = top + np.log(np.exp(values - top).sum(axis=0) / len(values))
     return result
 
 

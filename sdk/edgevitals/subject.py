@@ -8,7 +8,7 @@ import numpy as np
 from edgevitals.backends.device import Picture
 from edgevitals.breath import Breath
 from edgevitals.face.networks import Mesh
-from edgevitals.face.regions import RADIUS_FACE_WIDTHS, SKIN_COUNT
+from edgevitals.face.regions import SKIN_COUNT, patch_radius_px
 from edgevitals.face.traces import Traces, Window
 from edgevitals.face.track import Sample, Track
 from edgevitals.heart_rate import HeartRate
@@ -57,7 +57,7 @@ class Subject:
         stream = self._streams.get("pulse")
         mask = stream.masks().get("pulse_attention") if stream else None
         attention = None if stream is None or mask is None else (mask.copy(), stream.box)
-        radius_px = RADIUS_FACE_WIDTHS * track.mesh.width_px
+        radius_px = patch_radius_px(track.mesh.width_px)
         return Overlay(
             track.face_id, track.box, track.skin_centres, radius_px, self._skin_weights, attention
         )

@@ -239,16 +239,41 @@ def test_any_statistics(data):
 
 
 @kernel_target
-def test_any_estimate_motion(data):
+def test_any_carry_or_follow(data):
     size = data.draw(st.tuples(*[mostly(st.integers(16, 50), sides)] * 2))
     dtype = data.draw(st.sampled_from(["f4", "u1", "u2"]))
     previous = data.draw(arrays(size, dtype))
     rolled = np.roll(previous, data.draw(st.integers(-2, 2)))
     current = data.draw(st.just(rolled) | arrays(size, dtype))
-    points = data.draw(mostly(arrays((data.draw(sides), 2), "f8", max(size)), junk))
-    if motion := attempt(_kernels.estimate_motion, previous, current, points):
-        assert np.isfinite(motion[0]).all()
-        assert 0 <= motion[1] < math.inf
+    xy = data.draw(arrays((data.draw(sides), 2), "f8", max(size)))
+    with np.errstate(all="ignore"):
+        points = attempt(lambda: xy[:, 0] + 1j * xy[:, 1])
+    points = data.draw(mostly(st.just(points), st.just(xy) | junk))
+    box = data.draw(mostly(st.just((0, 0, *size[::-1])), st.tuples(*[st.floats()] * 4)))
+    anchors, patches = (data.draw(mostly(st.just(xy.size // 2), st.integers())) for _ in range(2))
+    if carried := attempt(_kernels.carry, previous, current, box, points, anchors):
+        assert abs(carried[1] - 1) <= 0.25
+        assert 0 <= carried[2] < math.inf
+    image, radius_px = attempt(_kernels.Image.grey, current), data.draw(mostly(sides, st.floats()))
+    arguments = (previous, box, "area", points, anchors, patches, radius_px)
+    if followed := attempt(_kernels.follow, image, *arguments):
+        assert (followed[0].shape, followed[2].shape) == (previous.shape, (patches, 3))
+
+
+@kernel_target
+def test_any_series(data):
+    shape = data.draw(st.lists(st.integers(0, 12), max_size=3).map(tuple))
+    values, other = (data.draw(mostly(arrays(shape, "f8", 12), junk)) for _ in range(2))
+    curves = data.draw(arrays((*shape[:1], 3), "f8"))
+    counts = data.draw(st.tuples(*[mostly(st.integers(1, 5), st.integers())] * 2))
+    for found, like, rows in [
+        (attempt(_kernels.moving_mean, values, counts[0]), values, lambda: len(values)),
+        (attempt(_kernels.summed_at, values, other), values, lambda: len(other)),
+        (attempt(_kernels.fit_floor, values, curves), values, lambda: 3),
+    ]:
+        assert found is None or found.shape == (rows(), *np.shape(like)[1:])
+    rises = attempt(_kernels.cell_rises, values, other, counts, data.draw(st.floats()))
+    assert rises is None or not (rises[1] < 0).any()
 
 
 @target(10, name=st.sampled_from(_kernels.instruction_sets()) | st.text() | st.binary() | junk)

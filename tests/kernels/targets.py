@@ -17,7 +17,14 @@ from tests.kernels.pictures import LUMA, Picture
 
 
 class Native:
-    estimate_motion = staticmethod(_kernels.estimate_motion)
+    def estimate_motion(self, previous, current, points):
+        """Read off where three more points are carried to. Pixel centres are at integers."""
+        box, every = (-0.5, -0.5, *previous.shape[::-1]), np.append(points @ [1, 1j], [1, 1j, 0])
+        if (found := _kernels.carry(previous, current, box, every, len(points))) is None:
+            return None
+        *columns, shift = found[0][-3:]
+        terms = np.array([*(np.array(columns) - shift), shift])
+        return np.array([terms.real, terms.imag]), found[2]
 
     def crop(self, picture, *args, **options):
         return _kernels.crop(picture.image(), *args, **options)

@@ -14,12 +14,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from edgevitals import _kernels
-from edgevitals._kernels import Image, crop, estimate_motion, frame_difference, masked_mean
+from edgevitals._kernels import Image, carry, crop, follow, frame_difference, masked_mean
 from tests.kernels.pictures import pictures
 
 BGR = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
 GREY = BGR[..., 0].copy()
 IMAGE = Image.bgr(BGR)
+SQUARE, POINTS = (0, 0, 32, 32), np.random.default_rng(0).uniform(0, 32, 18).view(complex)
 MASKS = np.ones((1, 4, 4), np.float32)
 
 
@@ -139,8 +140,14 @@ def test_other_threads_run_during_a_kernel(kernel):
         (lambda: masked_mean(IMAGE, MASKS.astype(int)), TypeError, "masks must be"),
         (lambda: masked_mean(IMAGE, MASKS, np.zeros((1, 2))), TypeError, "int32"),
         (lambda: masked_mean(IMAGE, MASKS, np.zeros((2, 2), np.int32)), ValueError, "origins"),
-        (lambda: estimate_motion(GREY, GREY[1:], np.ones((9, 2))), ValueError, "same size"),
-        (lambda: estimate_motion(GREY, GREY, np.ones(9)), ValueError, "count, 2"),
+        (lambda: carry(GREY, GREY[1:], SQUARE, POINTS, 9), ValueError, "same size"),
+        (lambda: carry(GREY, GREY, SQUARE, POINTS[None], 9), ValueError, "a list of points"),
+        (lambda: carry(GREY, GREY, SQUARE, POINTS, 10), ValueError, "no more anchors"),
+        (
+            lambda: follow(Image.grey(GREY), GREY, SQUARE, "area", POINTS, 9, 10, 3),
+            ValueError,
+            "no more patches",
+        ),
         (lambda: _kernels.select_instruction_set("mmx"), ValueError, "it has scalar"),
     ],
 )
@@ -170,12 +177,28 @@ def test_wild_numbers_give_a_finite_result_or_an_error(picture, reals, ints, fil
 def test_points_anywhere_give_no_motion_between_equal_pictures(wild, side):
     edges = [(x, y) for x in (-0.99, 8, side - 0.01) for y in (-0.99, 8, side - 0.01)]
     picture = GREY[:side, :side]
-    matrix, mismatch = estimate_motion(picture, picture, np.array(wild + edges))
-    assert_allclose(matrix, np.eye(2, 3), atol=1e-6)
+    points = np.array(wild + edges).view(complex).ravel()
+    moved, turn, mismatch = carry(picture, picture, (-0.5, -0.5, side, side), points, len(points))
+    assert_allclose([*moved[-9:], turn], [*points[-9:], 1], atol=1e-6)
     assert mismatch == 0
 
 
 @pytest.mark.parametrize("value", [0, 0.5, np.nan, np.inf])
 def test_a_blank_picture_has_no_motion(value):
     blank = np.full((32, 32), value, np.float32)
-    assert estimate_motion(blank, blank, np.random.default_rng(0).uniform(0, 32, (9, 2))) is None
+    assert carry(blank, blank, SQUARE, POINTS, 9) is None
+
+
+def test_follow_is_a_crop_then_carry_then_the_patches_means():
+    def picture(shift_px, size):
+        z = (np.arange(120) + 1j * np.arange(120)[:, None] - 60 - 60j - shift_px) / size
+        return Image.grey((0.5 + 0.2 * np.sin(z.real / 3) * np.cos(z.imag / 4)).astype("f"))
+
+    box, points = (10.3, 9.8, 100, 100), POINTS * 2 + 28 + 28j
+    before, image = crop(picture(0, 1), box, (64, 64))[0], picture(1.5 - 1j, 1.02)
+    after, (moved, turn, _), colours = follow(image, before, box, "area", points, 9, 4, 6)
+    assert_allclose(moved, (points - 59.5 - 59.5j) * 1.02 + 61 + 58.5j, atol=0.15)
+    assert_allclose(after, crop(image, box, (64, 64))[0], rtol=0)
+    assert_allclose(moved, carry(before, after, box, points, 9)[0], rtol=0)
+    centres = moved[-4:].view(float).reshape(-1, 2)
+    assert_allclose(colours, _kernels.patch_mean(image, centres, 6 * abs(turn)), rtol=0)

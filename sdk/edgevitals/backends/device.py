@@ -28,6 +28,12 @@ class Statistics(NamedTuple):
     most: float
 
 
+class Carried(NamedTuple):
+    points: NDArray[np.complex128]
+    turn: complex  # the change of size and of angle, as a factor
+    mismatch: float  # how much of the change the motion leaves unexplained, from 0 to about 1
+
+
 class Device:
     """The CPU. ``_kernels.pyi`` describes the kernels. Here an image is (RGB, row, column)."""
 
@@ -109,3 +115,25 @@ class Picture:
         out = self.device.empty((len(centres), 3), float)
         self.device.kernels.patch_mean(self._uploaded(), centres, radius_px, out=out)
         return self.device.fetch(out)
+
+    def follow(
+        self,
+        previous: NDArray[np.float32],
+        box: Box,
+        filter: Filter,
+        points: NDArray[np.complex128],
+        counts: tuple[int, int],
+        radius_px: float,
+    ) -> tuple[NDArray[np.float32], Carried | None, NDArray[np.float64]]:
+        """As ``_kernels.follow``, whose ``counts`` of anchors and of patches these are."""
+        if self.device is CPU:
+            current, found, colours = _kernels.follow(
+                self._image, previous, box, filter, points, *counts, radius_px
+            )
+        else:  # the flow itself is always on the CPU
+            current = self.luma(box, (previous.shape[1], previous.shape[0]), filter)
+            found = _kernels.carry(previous, current, box, points, counts[0])
+            points, turn = found[:2] if found else (points, 1)
+            centres = points[-counts[1] :].view(float).reshape(-1, 2)
+            colours = self.patch_mean(centres, radius_px * abs(turn))
+        return current, Carried(*found) if found else None, colours

@@ -23,7 +23,7 @@ class OnnxRunner:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4  # a failure is raised, so it need not be printed too
         self._session = onnxruntime.InferenceSession(
-            graph, options, providers=["CPUExecutionProvider"]
+            graph, options, providers=["CPUExecutionProvider"], enable_fallback=0
         )
         self._output_names = [output.name for output in self._session.get_outputs()]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edgevitals._kernels import cell_rises
 from edgevitals.backends.device import Picture
 from edgevitals.face.networks import Mesh
 from edgevitals.face.regions import NOSE_BRIDGE
@@ -44,29 +45,30 @@ class Movement:
 class Body:
     def __init__(self) -> None:
         self._nose, self._width_px = 0j, 0.0
-        self._frame_size = (0, 0)
+        self._frame_size, self._time_s = (0, 0), -np.inf
         self._pixels = np.empty(0, np.float32)
         self._shift = self._growth = 0j
-        self._totals = np.zeros(2 * len(_CENTRES))  # of the rises, then of the misfits
+        self._totals = np.zeros(2 * len(_CENTRES))  # of the rises in pixels, then of the misfits
         self._rows: deque[Floats] = deque()  # the time, the head's shift and growth, the totals
 
     def add(self, image: Picture, sample: Sample, mesh: Mesh) -> None:
         self._shift += sample.shift_widths
         self._growth += sample.growth
-        if self._rows and (sample.time_s - self._rows[-1][0]) * BREATHING_SAMPLE_RATE_HZ < 0.9:
+        if (sample.time_s - self._time_s) * BREATHING_SAMPLE_RATE_HZ < 0.9:
             return
+        self._time_s = sample.time_s
         nose = complex(mesh.points[NOSE_BRIDGE])
         is_same_size = self._frame_size == (image.width, image.height)
         if is_same_size:
             before, self._pixels = self._pixels, self._crop(image)
-            self._totals += np.concatenate(_rises(before, self._pixels))
+            self._totals += cell_rises(before, self._pixels, _CELL_SHAPE, _FAINTEST_SLOPE).ravel()
         strayed_px = abs(nose - self._nose) + abs(mesh.width_px - self._width_px)
         if not is_same_size or strayed_px > STRAY_WIDTHS * mesh.width_px:
             self._nose, self._width_px = nose, mesh.width_px
             self._frame_size = (image.width, image.height)
             self._pixels = self._crop(image)
         head = (self._shift.real, self._shift.imag, self._growth.real, self._growth.imag)
-        self._rows.append(np.array([sample.time_s, *head, *self._totals]))
+        self._rows.append(np.array([sample.time_s, *head, *self._totals.tolist()]))
         while sample.time_s - self._rows[0][0] > BREATHING_WINDOW_S + 1:
             self._rows.popleft()
 
@@ -83,19 +85,4 @@ class Body:
         rigid = y[:, None] + size[:, None] * _CENTRES.imag + turn[:, None] * _CENTRES.real
         rises, misfits = np.split(np.transpose(totals), 2, axis=1)
         is_followed = np.diff(misfits, axis=0).mean(axis=0) < MOST_MISFIT
-        return Movement(-y, x, rises * is_followed, -rigid)
-
-
-def _rises(before: NDArray[np.float32], after: NDArray[np.float32]) -> tuple[Floats, Floats]:
-    """Lucas and Kanade's estimate for each cell, allowing for a change of light, and its misfit."""
-    both = np.array([(before + after) / 2, after - before], float)
-    rows, columns = both[:, 1:] + both[:, :-1], both[0, :, 1:] + both[0, :, :-1]
-    level, change = (rows[..., 1:] + rows[..., :-1]) / 4
-    terms = np.array([np.diff(columns, axis=0) / 2, np.diff(rows[0]) / 2, level, change])
-    cells = terms.reshape(4, ROWS, _CELL_SHAPE[0], COLUMNS, _CELL_SHAPE[1])
-    cells = cells.transpose(1, 3, 0, 2, 4).reshape(len(_CENTRES), 4, -1)
-    moments = cells @ cells.swapaxes(1, 2)
-    damping = np.diag([_FAINTEST_SLOPE**2] * 2 + [0]) * moments[:, 2:3, 2:3] + 1e-9 * np.eye(3)
-    fit = np.linalg.solve(moments[:, :3, :3] + damping, moments[:, :3, 3:])[..., 0]
-    left = np.maximum(moments[:, 3, 3] - (fit * moments[:, 3, :3]).sum(axis=1), 0)
-    return fit[:, 0] / _PX_PER_WIDTH, np.sqrt(left / (moments[:, 2, 2] + 1e-9))
+        return Movement(-y, x, rises * is_followed / _PX_PER_WIDTH, -rigid)

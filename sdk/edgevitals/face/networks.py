@@ -47,7 +47,7 @@ class Square:
         )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Mesh:
     points: Points  # 468 landmarks
     width_px: float  # from temple to temple, in depth too, so a turned head keeps its width

@@ -30,6 +30,7 @@ SURROUNDINGS = np.array(
         *(-0.8 + 0.6j, 0.8 + 0.6j, -0.8 + 1.15j, 0.8 + 1.15j),
     ]
 )
+PATCH_COUNT = SKIN_COUNT + len(SURROUNDINGS)
 NOSE_BRIDGE = 6
 RADIUS_FACE_WIDTHS = 0.11
 
@@ -42,11 +43,15 @@ def patch_centres(mesh: Mesh) -> Points:
     return np.concatenate([mesh.points[SKIN_LANDMARKS], around])
 
 
+def patch_radius_px(width_px: float) -> float:
+    """Well within the kernel's limits, since the face may grow or shrink in the next frame."""
+    return min(max(RADIUS_FACE_WIDTHS * width_px, 1.5), 3000)
+
+
 def patch_colours(image: Picture, centres: Points, width_px: float) -> NDArray[np.float64]:
     """Mean RGB under a smooth bump at each centre; NaN for a patch mostly outside the frame.
 
     The bump moves by fractions of a pixel. A hard edge would jump from one pixel to the next,
     and each jump would be larger than the pulse.
     """
-    radius_px = min(max(RADIUS_FACE_WIDTHS * width_px, 1.5), 4000)
-    return image.patch_mean(centres.view(float).reshape(-1, 2), radius_px)
+    return image.patch_mean(centres.view(float).reshape(-1, 2), patch_radius_px(width_px))

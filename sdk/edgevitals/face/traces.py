@@ -1,17 +1,20 @@
 """A face's recent samples, and windows of them on an even clock."""
 
+import functools
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edgevitals.face.regions import SKIN_COUNT, UPPER_FACE
+from edgevitals._kernels import summed_at
+from edgevitals.face.regions import PATCH_COUNT, SKIN_COUNT, UPPER_FACE
 from edgevitals.face.track import Sample
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats, differences, median
 
 # Longer than an encoder leaves every patch of a living face untouched.
 FROZEN_S = 0.9
+_IS_SKIN = np.arange(PATCH_COUNT) < SKIN_COUNT
 
 
 @dataclass(frozen=True)
@@ -31,18 +34,17 @@ class Window:
     def duration_s(self) -> float:
         return len(self.skin) / SAMPLE_RATE_HZ
 
-    @property
+    @functools.cached_property
     def is_grey(self) -> bool:
         """Whether the picture has no colour, even if it is stored with three channels."""
         spread = np.ptp(self.skin_levels, axis=1) / self.skin_levels.max(axis=1)
-        return bool(np.median(spread) < 0.004)
+        return bool(median(spread) < 0.004)
 
     def mean_colour(self) -> Floats:
         """Mean RGB over the skin, (time, channel): where the published methods start."""
         weights = self.skin_weights / self.skin_weights.sum()
-        colour: Floats = np.einsum(
-            "tpc,pc->tc", np.exp(self.skin), self.skin_levels * weights[:, None]
-        )
+        levels = (self.skin_levels * weights[:, None]).T[..., None]
+        colour: Floats = (np.exp(self.skin).transpose(2, 0, 1) @ levels)[..., 0].T
         return colour
 
     def with_skin(self, is_kept: NDArray[np.bool_]) -> "Window":
@@ -67,91 +69,106 @@ class Window:
 class Traces:
     def __init__(self, window_s: float) -> None:
         self._window_s = window_s
-        self._samples: deque[Sample] = deque()
         self._since_s = 0.0
+        self._times_s: deque[float] = deque()
+        # A row for each of those times, ending at `_end`. They are moved up when the room runs out.
+        self._colours = self._changes = np.empty((0, PATCH_COUNT, 3))
+        self._shifts = np.empty(0, complex)
+        self._end = 0
 
     @property
     def age_s(self) -> float:
         """How long samples have been coming without a break."""
-        return self._samples[-1].time_s - self._since_s if self._samples else 0.0
+        return self._times_s[-1] - self._since_s if self._times_s else 0.0
 
     @property
     def latest_s(self) -> float:
-        return self._samples[-1].time_s if self._samples else -np.inf
+        return self._times_s[-1] if self._times_s else -np.inf
+
+    @property
+    def _rows(self) -> slice:
+        return slice(self._end - len(self._times_s), self._end)
 
     def add(self, sample: Sample) -> None:
-        if not self._samples:
+        times_s = self._times_s
+        if not times_s:
             self._since_s = sample.time_s
-        self._samples.append(sample)
-        while sample.time_s - self._samples[0].time_s > self._window_s:
-            self._samples.popleft()
+        if self._end == len(self._shifts):
+            room = len(times_s) // 2 + 64
+            self._colours, self._changes, self._shifts = (
+                np.concatenate([each[self._rows], np.empty((room, *each.shape[1:]), each.dtype)])
+                for each in (self._colours, self._changes, self._shifts)
+            )
+            self._end = len(times_s)
+        end, self._end = self._end, self._end + 1
+        self._colours[end], self._changes[end] = sample.colours, sample.changes
+        self._shifts[end] = sample.shift_widths
+        times_s.append(sample.time_s)
+        while sample.time_s - times_s[0] > self._window_s:
+            times_s.popleft()
 
     @property
     def is_frozen(self) -> bool:
         """Whether the picture has stopped changing, as when a stream repeats its last frame."""
-        for sample in reversed(self._samples):
-            if np.nanmax(abs(sample.changes), initial=0) > 1e-6:
+        for back, time_s in enumerate(reversed(self._times_s), 1):
+            if (abs(self._changes[self._end - back]) > 1e-6).any():
                 return False
-            if self._samples[-1].time_s - sample.time_s >= FROZEN_S:
+            if self._times_s[-1] - time_s >= FROZEN_S:
                 return True
         return False
 
     def spacings_s(self, window: Window) -> Floats:
         """The time between the frames on either side of each of its samples."""
-        times_s = np.array([sample.time_s for sample in self._samples])
+        times_s = np.array(self._times_s)
         at_s = (window.first_tick + np.arange(len(window.skin))) / SAMPLE_RATE_HZ
-        return np.diff(times_s)[np.searchsorted(times_s[1:-1], at_s)]
+        return differences(times_s)[1 + np.searchsorted(times_s[1:-1], at_s)]
 
     def window(self) -> Window | None:
         """The latest window, or None if there is no stretch of time or no skin in view."""
-        samples = self._samples
-        if len(samples) < 3:
+        if len(self._times_s) < 3:
             return None
-        times_s = np.array([sample.time_s for sample in samples])
+        times_s = np.array(self._times_s)
         ticks = np.arange(np.ceil(times_s[0] * SAMPLE_RATE_HZ), times_s[-1] * SAMPLE_RATE_HZ + 0.5)
-        colours = np.array([sample.colours for sample in samples])
-        is_seen = np.isfinite(colours[..., 0]).mean(axis=0) > 0.9
-        is_skin = np.arange(len(is_seen)) < SKIN_COUNT
-        if len(ticks) < 3 or (is_seen & is_skin).sum() < 3:
+        levels, is_seen = _levels(self._colours[self._rows])
+        skin = is_seen & _IS_SKIN
+        if len(ticks) < 3 or skin.sum() < 3:
             return None
-        levels = np.ones(colours.shape[1:])
-        levels[is_seen] = np.maximum(np.nanmean(colours[:, is_seen], axis=0), 1e-4)
-        skin = is_seen & is_skin
         # Black and white do not follow the light.
-        floor = 0.08 * np.median(levels[skin, 1])
-        around = is_seen & ~is_skin & (levels[:, 1] > floor) & (levels[:, 1] < 0.97)
-
-        def resampled(changes: Floats) -> Floats:
-            changes[np.isnan(changes)] = 0
-            trace = _resample(times_s, np.cumsum(changes, axis=0), ticks / SAMPLE_RATE_HZ)
-            centred: Floats = trace - trace.mean(axis=0)
-            return centred
-
-        traces = resampled(np.array([sample.changes for sample in samples]))
-        shifts = np.array([sample.shift_widths for sample in samples], complex)
+        floor = 0.08 * median(levels[skin, 1])
+        around = is_seen & ~_IS_SKIN & (levels[:, 1] > floor) & (levels[:, 1] < 0.97)
+        frame_rate_hz = float((len(times_s) - 1) / (times_s[-1] - times_s[0]))
+        places = _places(times_s, frame_rate_hz, ticks)
+        changes = self._changes[self._rows]
         return Window(
             first_tick=int(ticks[0]),
-            frame_rate_hz=(len(times_s) - 1) / (times_s[-1] - times_s[0]),
-            skin=traces[:, skin],
+            frame_rate_hz=frame_rate_hz,
+            skin=summed_at(changes.compress(skin, axis=1), places),
             skin_places=np.flatnonzero(skin),
             skin_levels=levels[skin],
             skin_weights=_skin_weights(levels[skin], int(skin[: len(UPPER_FACE)].sum())),
-            surroundings=traces[:, around],
-            position_widths=resampled(shifts.view(float).reshape(-1, 2)),
+            surroundings=summed_at(changes.compress(around, axis=1), places),
+            position_widths=summed_at(self._shifts[self._rows].view(float).reshape(-1, 2), places),
         )
 
 
-def _resample(times_s: Floats, values: Floats, grid_s: Floats) -> Floats:
-    """Linear interpolation, averaged over each step where frames come faster than the grid."""
-    frames_per_step = round((len(times_s) - 1) / (times_s[-1] - times_s[0]) / SAMPLE_RATE_HZ)
-    count = min(max(frames_per_step, 1), 16)
-    flat = values.reshape(len(values), -1)
-    total = np.zeros((len(grid_s), flat.shape[1]))
-    for offset_s in ((np.arange(count) + 0.5) / count - 0.5) / SAMPLE_RATE_HZ:
-        position = np.interp(grid_s + offset_s, times_s, np.arange(len(times_s)))
-        before = np.minimum(position.astype(int), len(times_s) - 2)
-        total += flat[before] + (position - before)[:, None] * (flat[before + 1] - flat[before])
-    return (total / count).reshape(len(grid_s), *values.shape[1:])
+def _levels(colours: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each patch's mean colour, and whether it was in view nearly all the time."""
+    levels = colours.sum(axis=0) / len(colours)
+    is_seen = np.isfinite(levels[:, 0])
+    if not is_seen.all():
+        is_mostly = ~is_seen & (np.isfinite(colours[..., 0]).sum(axis=0) > 0.9 * len(colours))
+        if is_mostly.any():
+            levels[is_mostly] = np.nanmean(colours[:, is_mostly], axis=0)
+        is_seen |= is_mostly
+        levels[~is_seen] = 1
+    return np.maximum(levels, 1e-4), is_seen
+
+
+def _places(times_s: Floats, frame_rate_hz: float, ticks: Floats) -> Floats:
+    """Where each tick falls among the frames: at several places if they come faster than ticks."""
+    count = min(max(round(frame_rate_hz / SAMPLE_RATE_HZ), 1), 16)
+    at_s = (ticks[:, None] + ((np.arange(count) + 0.5) / count - 0.5)) / SAMPLE_RATE_HZ
+    return np.interp(at_s, times_s, np.arange(len(times_s)))
 
 
 def _skin_weights(levels: Floats, upper_count: int) -> Floats:
@@ -163,9 +180,9 @@ def _skin_weights(levels: Floats, upper_count: int) -> Floats:
     hues = logs[:, [0, 2]] - logs[:, [1]]
     # Either half of the face may be covered. Of the two, skin is the redder.
     halves = [half for half in (hues[:upper_count], hues[upper_count:]) if len(half)]
-    own = max((np.median(half, axis=0) for half in halves), key=lambda hue: hue[0] - hue[1])
+    own = max((median(half, axis=0) for half in halves), key=lambda hue: hue[0] - hue[1])
     is_like = 1 / (1 + (np.linalg.norm(hues - own, axis=1) / 0.25) ** 4)
-    is_lit = np.minimum(levels[:, 1] / np.median(levels[:, 1]), 1)
+    is_lit = np.minimum(levels[:, 1] / median(levels[:, 1]), 1)
     is_unclipped = np.clip((0.995 - levels[:, 1]) / 0.03, 0.01, 1)
     weights: Floats = is_like * is_lit * is_unclipped
     return weights

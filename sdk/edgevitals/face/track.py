@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgevitals.backends.device import Picture
-from edgevitals.face.flow import ANCHORS, Flow, Motion
+from edgevitals.face.flow import ANCHORS, Flow
 from edgevitals.face.looks import Look, Looks, correlation, look_at, thumbnail
 from edgevitals.face.networks import FaceNetworks, Mesh, Points, square_around
 from edgevitals.face.regions import NOSE_BRIDGE, SKIN_COUNT, patch_centres, patch_colours
 
-# The mesh runs this rarely on a still face, and sooner the further the face has travelled.
-MESH_INTERVAL_S = 0.8
+# The mesh runs this rarely, more rarely still if the last one found the flow right, and sooner the
+# further the face has travelled.
+MESH_INTERVAL_S, CALM_MESH_INTERVAL_S = 0.8, 1.6
 MESH_TRAVEL_WIDTHS = 0.12
 # The mesh jitters, so patches that are nearly in place are left where the flow put them.
 REANCHOR_WIDTHS = 0.025
@@ -26,7 +27,7 @@ HEAD_WIDTHS = 0.75
 _DARKEST = 1e-4
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sample:
     """What one frame showed of one face."""
 
@@ -40,23 +41,27 @@ class Sample:
 
 
 class Track:
+    _flow: Flow
+    _log_colours: NDArray[np.float64]
+
     def __init__(
         self, face_id: int, image: Picture, look: Look, looks: Looks | None = None
     ) -> None:
         """A face that was hidden comes back with its ``looks``."""
         self.face_id = face_id
-        self.mesh = mesh = look.mesh
         self.looks = looks or Looks(look)
-        self.born_s = look.time_s
+        self.born_s = self.meshed_s = look.time_s
         self.starts_afresh = False  # although its id is known
         self.is_crowded = False  # by another face, which may be over a part of this one
         self._frame_size = (image.width, image.height)
-        self._centres = patch_centres(mesh)
-        self._log_colours = _log(patch_colours(image, self._centres, mesh.width_px))
-        self._flow = Flow(image, mesh)
-        self._meshed_at_s = look.time_s
+        self._anchor(image, look.mesh)
+        self._mesh_due_s = look.time_s + MESH_INTERVAL_S
         self._travel_widths = 0.0
         self._usual_mismatch = self._last_mismatch = 0.0
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._flow.mesh
 
     @property
     def box(self) -> tuple[int, int, int, int]:
@@ -74,81 +79,72 @@ class Track:
 
     def clear_of(self, other: Mesh, sample: Sample) -> Sample:
         """The sample without the skin that another's head is over."""
-        is_covered = abs(self._centres - other.centre) < HEAD_WIDTHS * other.width_px
+        is_covered = abs(self._flow.centres - other.centre) < HEAD_WIDTHS * other.width_px
         is_covered[SKIN_COUNT:] = False
         unseen = np.where(is_covered, np.nan, 0)[:, None]
         return replace(sample, colours=sample.colours + unseen, changes=sample.changes + unseen)
 
     @property
     def skin_centres(self) -> Points:
-        return self._centres[:SKIN_COUNT]
+        return self._flow.centres[:SKIN_COUNT]
 
     def advance(self, image: Picture, time_s: float, networks: FaceNetworks) -> Sample | None:
         """Measure the next frame. None means that this face has gone."""
-        before, last_picture = self.mesh, self._flow.picture()
-        motion = self._flow.advance(image, before.points[ANCHORS])
+        before = self.mesh
+        motion, colours = self._flow.advance(image)
         is_doubtful = motion is None or motion.mismatch > 1.5 * self._usual_mismatch + 0.12
         least_likeness = max(SAME_PERSON - 0.7 * self._last_mismatch, SAME_PERSON_IN_MOTION)
         self._last_mismatch = 1.0 if motion is None else motion.mismatch
         if motion is not None:
             self._usual_mismatch += 0.1 * (motion.mismatch - self._usual_mismatch)
-            self._carry(motion)
-        colours = patch_colours(image, self._centres, self.mesh.width_px)
         log_colours = _log(colours)
         changes, self._log_colours = log_colours - self._log_colours, log_colours
-        self._travel_widths += abs(self._shift_widths(before))
-
-        is_due = (
-            time_s - self._meshed_at_s >= MESH_INTERVAL_S
-            or self._travel_widths >= MESH_TRAVEL_WIDTHS
-        )
         shift_widths = self._shift_widths(before)
-        if is_due or is_doubtful:
+        self._travel_widths += abs(shift_widths)
+
+        if is_doubtful or time_s >= self._mesh_due_s or self._travel_widths >= MESH_TRAVEL_WIDTHS:
             mesh = networks.mesh(image, square_around(self.mesh.points))
             if mesh is None:
                 return None
-            # Either the flow or the new mesh may have placed a turning face badly.
-            placings = (self.mesh, mesh) if is_doubtful else ()
-            likenesses = [_likeness(last_picture, before, image, each) for each in placings]
-            if max(likenesses, default=1) < least_likeness:
+            look = look_at(image, time_s, mesh)
+            if is_doubtful and self._likeness_to_last_frame(image, look) < least_likeness:
                 return None
             # A face that passes in front can draw the mesh after it, a little in each frame.
-            if not self.looks.admit(look_at(image, time_s, mesh), self.is_crowded):
+            if not self.looks.admit(look, self.is_crowded):
                 return None
-            self._meshed_at_s, self._travel_widths = time_s, 0.0
-            self._reanchor(image, mesh)
+            has_drifted = self._reanchor(image, mesh)
+            is_calm = not (has_drifted or is_doubtful)
+            self._mesh_due_s = time_s + (CALM_MESH_INTERVAL_S if is_calm else MESH_INTERVAL_S)
+            self.meshed_s, self._travel_widths = time_s, 0.0
         if motion is None:
             changes[:], shift_widths = np.nan, self._shift_widths(before)
-        growth = cmath.log(motion.a) if motion else 0j
+        growth = cmath.log(motion.turn) if motion else 0j
         return Sample(time_s, colours, changes, shift_widths, growth)
 
     def _shift_widths(self, before: Mesh) -> complex:
-        shift = self.mesh.points[NOSE_BRIDGE] - before.points[NOSE_BRIDGE]
-        return complex(shift) / before.width_px
+        nose, last_nose = self.mesh.points.item(NOSE_BRIDGE), before.points.item(NOSE_BRIDGE)
+        return (nose - last_nose) / before.width_px
 
-    def _carry(self, motion: Motion) -> None:
-        self.mesh = Mesh(motion.move(self.mesh.points), self.mesh.width_px * abs(motion.a))
-        self._centres = motion.move(self._centres)
+    def _likeness_to_last_frame(self, image: Picture, look: Look) -> float:
+        earlier = thumbnail(*self._flow.before(), 0)
+        # Either the flow or the new mesh may have placed a turning face badly.
+        return max(
+            correlation(each, earlier) for each in (thumbnail(image, self.mesh), look.pixels)
+        )
 
-    def _reanchor(self, image: Picture, mesh: Mesh) -> None:
-        drift_px = abs(mesh.points - self.mesh.points).mean()
-        has_drifted = drift_px > REANCHOR_WIDTHS * mesh.width_px
-        if has_drifted:
-            self.mesh, self._centres = mesh, patch_centres(mesh)
-            self._log_colours = _log(patch_colours(image, self._centres, mesh.width_px))
-        strayed_px = abs(self.mesh.points[ANCHORS].mean() - self._flow.centre)
-        if has_drifted or strayed_px > 0.05 * mesh.width_px:
-            self._flow = Flow(image, self.mesh)
+    def _reanchor(self, image: Picture, mesh: Mesh) -> bool:
+        """Whether the patches had drifted from this mesh, and so were put back on it."""
+        if abs(mesh.points - self.mesh.points).mean() > REANCHOR_WIDTHS * mesh.width_px:
+            self._anchor(image, mesh)
+            return True
+        if abs(self.mesh.points[ANCHORS].mean() - self._flow.middle) > 0.05 * mesh.width_px:
+            self._flow = Flow(image, self.mesh, self._flow.centres)
+        return False
+
+    def _anchor(self, image: Picture, mesh: Mesh) -> None:
+        self._flow = Flow(image, mesh, patch_centres(mesh))
+        self._log_colours = _log(patch_colours(image, self._flow.centres, mesh.width_px))
 
 
 def _log(colours: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.log(np.maximum(colours, _DARKEST))
-
-
-def _likeness(
-    picture: tuple[Picture, complex, float], then: Mesh, image: Picture, now: Mesh
-) -> float:
-    """How alike the face in the last flow crop and the face in this frame are, from -1 to 1."""
-    crop, corner, scale = picture
-    earlier = thumbnail(crop, Mesh((then.points - corner) / scale, then.width_px / scale), 0)
-    return correlation(thumbnail(image, now), earlier)

@@ -71,7 +71,7 @@ class FaceTracker:
                 self._hide(track, time_s)
         if len(self.tracks) > 1 or any(track.is_crowded for track in self.tracks):
             self._sort_out_meetings(image, time_s, samples)
-        for track in [each for each in self.tracks if each.looks.before_change]:
+        for track in [each for each in self.tracks if each.meshed_s == time_s]:
             if self._was_carried_off(image, time_s, track):
                 del samples[track.face_id]
         if self._hidden:

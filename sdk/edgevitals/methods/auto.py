@@ -8,7 +8,7 @@ import numpy as np
 
 from edgevitals.face.traces import Window
 from edgevitals.methods.base import Method
-from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass, differences, moving_mean
+from edgevitals.signals import SAMPLE_RATE_HZ, Floats, band_pass, differences, median, moving_mean
 
 # Blood absorbs green most, so more blood is less green.
 GREEN = (0.0, -1.0, 0.0)
@@ -34,7 +34,7 @@ def waveforms(window: Window) -> Floats:
 
 def clipped(changes: Floats) -> Floats:
     limit = CLIP_MEANS * abs(changes).mean(axis=0) + 1e-9
-    soft: Floats = limit * np.tanh(changes / limit)
+    soft: Floats = limit * np.tanh(changes / limit, dtype=np.float32)
     return soft
 
 
@@ -43,7 +43,7 @@ def _patch_weights(changes: Floats, skin_weights: Floats) -> Floats:
     energy = band_pass(changes, *_BAND_HZ) ** 2
     usual = energy.mean(axis=0)
     # A patch that an encoder has frozen is quiet for the wrong reason.
-    usual = np.maximum(usual, 0.25 * np.median(usual, axis=0) + 1e-16)
+    usual = np.maximum(usual, 0.25 * median(usual, axis=0) + 1e-16)
     bursts = moving_mean(energy, round(BURST_S * SAMPLE_RATE_HZ)) / BURST_ENERGY
     skin = skin_weights[:, None]
     weights: Floats = skin / np.maximum(bursts, usual) / (skin / usual).sum(axis=0)

@@ -11,7 +11,7 @@ from edgevitals._kernels import MAX_SIDE, Image
 from edgevitals.errors import UsageError
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     image: Image
     time_s: float  # on the source's own clock, which may start anywhere

@@ -2,7 +2,6 @@
 
 import heapq
 import logging
-import statistics
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -32,7 +31,7 @@ def mend(
     offset_s = former_offset_s = 0.0
 
     def step_s() -> float:
-        return statistics.median(steps_s) if steps_s else nominal_step_s
+        return sorted(steps_s)[len(steps_s) // 2] if steps_s else nominal_step_s
 
     def release() -> tuple[T, float]:
         nonlocal last_s
@@ -55,7 +54,8 @@ def mend(
                 offset_s = float("nan")  # set by the first time that the source does give
         else:
             if times_s and claim_s != previous_claim_s:
-                expected_s = statistics.median_low(times_s) + (len(times_s) // 2 + 1) * step_s()
+                middle_s = sorted(times_s)[(len(times_s) - 1) // 2]
+                expected_s = middle_s + (len(times_s) // 2 + 1) * step_s()
                 if not claim_s + offset_s >= expected_s - RESTART_S:
                     former_offset_s, offset_s = offset_s, expected_s - claim_s
                 elif abs(claim_s + former_offset_s - expected_s) < RESTART_S:

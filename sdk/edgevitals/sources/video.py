@@ -143,7 +143,8 @@ class Decoder:
                 if picture.is_corrupt:
                     is_damaged = True
                     continue
-                picture.time_base = self._stream.time_base  # frames from the final flush lack it
+                if packet is None:  # frames from the final flush lack it
+                    picture.time_base = self._stream.time_base
                 self._count(picture)
                 yield picture
             is_damaged |= packet is not None and packet.is_corrupt

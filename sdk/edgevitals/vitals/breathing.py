@@ -94,8 +94,8 @@ def estimate_breathing(signs: Signs) -> Breathing:
 
 def _body_rhythms(movement: Movement) -> tuple[Rhythms, Rhythms]:
     """The shoulders' and the head's, where they are of a size and a direction to be breaths."""
-    shoulders = find_rhythms(movement.shoulders, LEAST_WIDTHS)
-    head = find_rhythms(movement.head[:, None], LEAST_WIDTHS)
+    both = np.column_stack([movement.head, movement.shoulders])
+    head, shoulders = find_rhythms(both, LEAST_WIDTHS).split(1)
     sway = sizes_of(movement.sway[:, None])
     moved = np.hypot(head.sizes, sway)
     is_heaving = shoulders.sizes > np.maximum(HEAVING_WIDTHS, HEAVING_SHARE * moved)
@@ -116,8 +116,8 @@ def _evidence(signs: Signs, shoulders: Rhythms, head: Rhythms) -> tuple[list[Rhy
     weaker, stronger = np.sort([_any_view(shoulders), _any_view(head)], axis=0)
     log_ratios = stronger + SHARED * weaker
     if signs.carried is not None:
-        for trace, most in zip(signs.carried.T, MOST_CARRIED_LOG_RATIOS, strict=True):
-            kind = find_rhythms(trace[:, None], LEAST_SWING, signs.carried_top_bpm)
+        carried = find_rhythms(signs.carried, LEAST_SWING, signs.carried_top_bpm).split(1)
+        for kind, most in zip(carried, MOST_CARRIED_LOG_RATIOS, strict=True):
             kinds.append(replace(kind, log_ratios=np.minimum(kind.log_ratios, most)))
             log_ratios += _any_view(kinds[-1], ABSENT_IN_PULSE)
     return kinds, log_ratios

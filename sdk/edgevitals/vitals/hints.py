@@ -6,7 +6,14 @@ import numpy as np
 
 from edgevitals.face.traces import Window
 from edgevitals.reading import Hint
-from edgevitals.signals import MAX_RATE_BPM, MIN_RATE_BPM, SAMPLE_RATE_HZ, band_pass, differences
+from edgevitals.signals import (
+    MAX_RATE_BPM,
+    MIN_RATE_BPM,
+    SAMPLE_RATE_HZ,
+    band_pass,
+    differences,
+    median,
+)
 from edgevitals.vitals.interference import Interference
 from edgevitals.vitals.spectrum import PEAK_BAND_HZ
 
@@ -48,10 +55,10 @@ def face_hints(
         if not is_flickering and (is_lamp or is_silent):
             is_flickering = _shared_light(window) > UNSTEADY_LIGHT
     # A mask is not the face's brightness.
-    levels = window.skin_levels[window.skin_weights >= np.median(window.skin_weights)]
+    levels = window.skin_levels[window.skin_weights >= median(window.skin_weights)]
     holds: dict[Hint, object] = {
-        "too_dark": np.median(levels.max(axis=1)) < limits.dark_level,
-        "overexposed": np.median(window.skin_levels[:, 1]) > CLIPPED_LEVEL,
+        "too_dark": median(levels.max(axis=1)) < limits.dark_level,
+        "overexposed": median(window.skin_levels[:, 1]) > CLIPPED_LEVEL,
         "face_too_small": width_px < limits.width_px,
         "motion": is_moving,
         "flicker": is_flickering,
@@ -63,7 +70,7 @@ def _shared_light(window: Window) -> float:
     """The spread of the skin's changes that its surroundings explain, and its motion does not."""
     if not window.surroundings.size:
         return 0
-    around = np.median(differences(window.surroundings[..., 1]), axis=1)
+    around = median(differences(window.surroundings[..., 1]), axis=1)
     skin = differences(window.skin[..., 1]) @ window.skin_weights / window.skin_weights.sum()
     changes = np.column_stack([skin, around, differences(window.position_widths)])
     both, moves = np.hsplit(band_pass(np.cumsum(changes, axis=0), *PEAK_BAND_HZ), 2)

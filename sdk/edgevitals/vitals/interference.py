@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edgevitals.face.traces import Window
-from edgevitals.signals import MAX_RATE_BPM, SAMPLE_RATE_HZ, Floats, differences
+from edgevitals.signals import MAX_RATE_BPM, SAMPLE_RATE_HZ, Floats, differences, median
 from edgevitals.vitals.spectrum import RATES_BPM, noise_floor, power_spectra
 
 Flags = NDArray[np.bool_]
@@ -38,6 +38,8 @@ HARMONIC_SHARE = 0.2
 STRONGEST_SHAKE_HARMONIC = 0.002
 _NEAR_BAND = slice(28, MAX_RATE_BPM + 40)
 _ABOVE_PULSE_BPM = 230
+# For every fourth rate, 25 such rates around it, mirrored at the ends.
+_NEIGHBOURS = sliding_window_view(np.pad(np.arange(0, len(RATES_BPM), 4), 12, "reflect"), 25)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ def _reach(
 ) -> Flags:
     """The rates that a rhythm can account for: its own, its harmonics, and their leakage."""
     reach = _widen(is_cause, resolution_bpm / 2)
+    if not is_cause.any():
+        return reach
     peaks = is_cause & (cause >= np.roll(cause, 1)) & (cause >= np.roll(cause, -1))
     for rate_bpm in np.flatnonzero(peaks[: _NEAR_BAND.stop]):
         bins = abs(RATES_BPM - rate_bpm) / resolution_bpm
@@ -111,8 +115,7 @@ def _reach(
 def _codec_rhythms(power: Floats, window: Window) -> Flags:
     """Key frames repeat every so many frames, with harmonics far above any that a pulse has."""
     top_bpm = 30 * min(window.frame_rate_hz, SAMPLE_RATE_HZ)
-    coarse = np.pad(power[::4], ((12, 12), (0, 0)), mode="reflect")
-    floor = np.sort(sliding_window_view(coarse, 25, axis=0))[..., 10] / 0.55
+    floor = np.sort(power.T[:, _NEIGHBOURS].astype(np.float32))[..., 10].T / 0.55
     prominence = power / np.repeat(floor, 4, axis=0)[: len(power)]
 
     # One row for each period in frames, one column for each of its harmonics.
@@ -143,9 +146,11 @@ def _light_power(window: Window) -> Floats:
 def _unrest(window: Window) -> Floats:
     """Rises by how much the patches disagree, which leaps at a codec's key frames."""
     changes = differences(np.hstack([window.skin[..., 1], window.surroundings[..., 1]]))
-    sizes = abs(changes - np.median(changes, axis=1, keepdims=True))
+    sizes = abs(changes - median(changes, axis=1)[:, None])
     return np.cumsum((sizes / (sizes.mean(axis=0) + 1e-9)).mean(axis=1))
 
 
 def _widen(flags: Flags, by_bpm: float) -> Flags:
+    if not flags.any():
+        return flags.copy()
     return np.convolve(flags, np.ones(2 * round(by_bpm) + 1), "same") > 0

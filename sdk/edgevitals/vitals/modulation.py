@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgevitals.signals import MAX_BREATHING_BPM, SAMPLE_RATE_HZ, Floats, tukey
+from edgevitals.signals import MAX_BREATHING_BPM, SAMPLE_RATE_HZ, Floats, median, tukey
 
 
 def reach_bpm(rate_bpm: float) -> float:
@@ -20,7 +20,7 @@ def modulations(time_s: Floats, pulse: Floats, rate_bpm: float, at_s: Floats) ->
     size = abs(turning) / (abs(turning).mean() + 1e-12)
     rate = np.angle(turning[1:] * turning[:-1].conj()) * SAMPLE_RATE_HZ / (2 * np.pi * hz)
     # Where the pulse fades its phase slips, and at the ends the filter has nothing to go on.
-    swing = (rate - np.median(rate)).clip(-0.2, 0.2)
+    swing = (rate - median(rate)).clip(-0.2, 0.2)
     inner = slice(SAMPLE_RATE_HZ, -SAMPLE_RATE_HZ)
     return np.column_stack(
         [np.interp(at_s, time_s[1:][inner], x[inner]) for x in (swing, size[1:])]

@@ -101,9 +101,13 @@ class Witness:
     def __init__(self) -> None:
         self._clearest = 0.0
 
-    def lately(self, rate_bpm: float, other: Evidence, log_ratio: float) -> float:
+    def is_content(self, log_ratio: float) -> bool:
+        """Whether ``lately`` will be within a thousandth of 1 whatever this window says."""
+        return CLEARNESS_KEPT * self._clearest > log_ratio + 3.5
+
+    def lately(self, rate_bpm: float, other: Evidence | None, log_ratio: float) -> float:
         """Near 1 if some recent window has spoken more strongly than this for the rate found."""
-        own = min(log_ratio_at(rate_bpm, other), 2 * CLEAR_RATIO)
+        own = min(log_ratio_at(rate_bpm, other), 2 * CLEAR_RATIO) if other else 0
         self._clearest = max(CLEARNESS_KEPT * self._clearest, own)
         return float(logistic(2 * (self._clearest - log_ratio)))
 

@@ -125,11 +125,12 @@ def _main_patterns(patches: Floats) -> Floats:
     slow, patterns = moving_mean(patches, 9)[::3], []
     for _ in range(SHADING_PATTERNS):
         power = slow.T @ slow
-        for _ in range(10):
-            power /= np.trace(power) + 1e-30
-            power = power @ power
+        for squarings in (3, 3, 4):
+            power /= power.trace() + 1e-30
+            for _ in range(squarings):
+                power = power @ power
         axis = power[power.diagonal().argmax()]
-        axis = axis / (np.linalg.norm(axis) + 1e-30)
+        axis = axis / (np.linalg.norm(axis) + 1e-300)
         slow = slow - np.outer(slow @ axis, axis)
         patterns.append(patches @ axis)
     return np.column_stack(patterns[::-1])

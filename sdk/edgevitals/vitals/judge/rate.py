@@ -74,9 +74,10 @@ class JudgedRate:
         confidence = chance_near(chances, rate_bpm) * is_inside
         rate_bpm = float(np.clip(rate_bpm, MIN_RATE_BPM, MAX_RATE_BPM))
         # Video unlike any that the judge has seen can fool it, so plain rules have a veto.
-        evidence = weigh(views, _FLAT, interference)
+        is_due = window.is_grey or not self._witness.is_content(LEAST_LOG_RATIO)
+        evidence = weigh(views, _FLAT, interference) if is_due else None
         confidence *= self._witness.lately(rate_bpm, evidence, LEAST_LOG_RATIO)
-        if window.is_grey and is_inside and _is_plain(window, evidence, peak_bpm):
+        if evidence and window.is_grey and is_inside and _is_plain(window, evidence, peak_bpm):
             rate_bpm = float(np.clip(peak_bpm, MIN_RATE_BPM, MAX_RATE_BPM))
             confidence = max(confidence, PLAIN_CONFIDENCE)
         confidence *= not (interference.light | interference.motion)[round(rate_bpm)]
