@@ -28,6 +28,8 @@ format: $(VENV)/.dev
 
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/pipeline.py
+	$(BIN)/python benchmarks/start.py
+	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/kernels.py
 
