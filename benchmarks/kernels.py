@@ -3,7 +3,7 @@
 import math
 import timeit
 from collections.abc import Callable, Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from edgevitals import _kernels
 from edgevitals._kernels import Image
+from edgevitals.backends.device import Filter
 
 Array = NDArray[Any]
-Filter = Literal["area", "bilinear", "bicubic"]
 
 FLAGS: dict[Filter, int] = {
     "area": cv2.INTER_AREA,

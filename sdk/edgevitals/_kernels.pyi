@@ -1,4 +1,4 @@
-"""Compiled pixel work. Inputs are read in place, with any strides, and the GIL is released.
+"""Compiled pixel work. Pixels are read in place, with any strides, and the GIL is released.
 
 Results are RGB (``channels=3``) or luma (``channels=1``) with white at 1; by default a grey
 image gives one channel and a colour image three. A bad dtype raises TypeError, and a bad shape

@@ -51,7 +51,7 @@ def filtered(
 
 @functools.lru_cache(_REMEMBERED)
 def _band_gains(count: int, low_hz: float, high_hz: float, rate_hz: float) -> Floats:
-    return band_gain(np.linspace(0, rate_hz / 2, count + 1), low_hz, high_hz)
+    return _shared(band_gain(np.linspace(0, rate_hz / 2, count + 1), low_hz, high_hz))
 
 
 def _with_gains(values: Floats, gains: Floats) -> Floats:
@@ -73,8 +73,8 @@ def moving_mean(values: Floats, length: int) -> Floats:
 
 def median(values: Floats, axis: int = 0) -> Any:
     """As NumPy's for values with no NaN, at a tenth of the cost on a short array."""
-    ordered, count = np.sort(values.swapaxes(0, axis), axis=0), values.shape[axis]
-    return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    ordered, count = np.sort(values, axis=axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
 
 def differences(values: Floats) -> Floats:
@@ -99,7 +99,7 @@ def tapered_changes(traces: Floats, tapered_share: float) -> Floats:
 @functools.lru_cache(_REMEMBERED)
 def _unit_taper(count: int, tapered_share: float) -> Floats:
     taper = tukey(count, tapered_share)
-    return taper / float(taper.sum())
+    return _shared(taper / float(taper.sum()))
 
 
 def standardised(values: Floats) -> Floats:
@@ -112,9 +112,13 @@ def standardised(values: Floats) -> Floats:
 def tukey(count: int, tapered_share: float) -> Floats:
     """Flat, with cosine ends. A share of 1 is a Hann window."""
     from_end = 1 - abs(2 * (np.arange(count) + 0.5) / count - 1)
-    taper: Floats = np.sin(np.pi / 2 * np.minimum(from_end / tapered_share, 1)) ** 2
-    taper.flags.writeable = False
-    return taper
+    return _shared(np.sin(np.pi / 2 * np.minimum(from_end / tapered_share, 1)) ** 2)
+
+
+def _shared(values: Floats) -> Floats:
+    """A cache gives the same array to every caller."""
+    values.flags.writeable = False
+    return values
 
 
 def log_mean_exp(values: Floats) -> Floats:

@@ -8,35 +8,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-import pybind11
-
 from tests.conftest import ROOT
 from tests.fuzz.harness import SECONDS, SEED
-from tests.kernels.targets import cmake_build
-from tests.kernels.test_sanitizers import RUN_WITH_EXTENSION, gcc_library
+from tests.kernels.sanitized import with_sanitizers
 
 BINDINGS = "test_bindings.py"
 MOST_BYTES = 4 << 30
-
-
-def with_sanitizers(folder):
-    """The command that stands for pytest, and what it needs in its environment."""
-    cmake_build(
-        ROOT,
-        folder,
-        "_kernels",
-        "EDGEVITALS_SANITIZE=ON",
-        "EDGEVITALS_CUDA=OFF",
-        "CMAKE_CXX_COMPILER=g++",
-        "CMAKE_CXX_FLAGS=-O1",
-        f"Python_EXECUTABLE={sys.executable}",
-        f"pybind11_DIR={pybind11.get_cmake_dir()}",
-    )
-    (extension,) = folder.glob("_kernels*.so")
-    return [sys.executable, "-c", RUN_WITH_EXTENSION, extension], {
-        "LD_PRELOAD": f"{gcc_library('libasan.so')} {gcc_library('libstdc++.so')}",
-        "ASAN_OPTIONS": f"detect_leaks=0:max_allocation_size_mb={MOST_BYTES >> 20}",
-    }
+ASAN_LIMIT = f"max_allocation_size_mb={MOST_BYTES >> 20}"
 
 
 def limit_memory():
@@ -67,7 +45,7 @@ def main():
         is_native = file.endswith(BINDINGS)
         with tempfile.TemporaryDirectory() as scratch:
             folder = (options.build or Path(scratch)).absolute()
-            command, more = with_sanitizers(folder) if is_native else (pytest, {})
+            command, more = with_sanitizers(folder, ASAN_LIMIT) if is_native else (pytest, {})
             result = subprocess.run(
                 [*command, file, "-k", words, "-n0", "-sv", "--no-header", "--tb=short"],
                 cwd=ROOT,

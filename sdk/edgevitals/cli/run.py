@@ -21,7 +21,7 @@ from edgevitals.cli.common import (
 from edgevitals.outputs import open_output
 from edgevitals.outputs.several import Outputs
 from edgevitals.outputs.terminal import plain_console, progress_bar, show
-from edgevitals.outputs.view import DEFAULT_PORT, LiveView, board_of
+from edgevitals.outputs.view import DEFAULT_HOST, DEFAULT_PORT, LiveView, board_of
 from edgevitals.pipeline import Audience, Settings
 from edgevitals.session import Session
 from edgevitals.sources import find_source
@@ -94,7 +94,7 @@ def run(
             outputs.add(open_output(target, overwrite))
         page = None
         if view or view_host is not None or view_port is not None:
-            host = "127.0.0.1" if view_host is None else view_host
+            host = DEFAULT_HOST if view_host is None else view_host
             page = stack.enter_context(LiveView(host=host, port=view_port))
             print(f"The live view is at {page.url}", file=sys.stderr)
         session = Session(found, settings, stop, Audience(display=board_of(page)))

@@ -32,7 +32,7 @@ class Truth:
 
 def make_truth(scene: Scene, rng: np.random.Generator, beats: Floats, breaths: Floats) -> Truth:
     time_s = np.arange(round(scene.duration_s * TRUTH_RATE_HZ) + 1) / TRUTH_RATE_HZ
-    ppg = resp = np.zeros(len(time_s))
+    ppg, resp = np.zeros((2, len(time_s)))
     peaks_s = np.empty(0)
     if scene.breathing_rate_bpm:
         period_s = 60 / scene.breathing_rate_bpm

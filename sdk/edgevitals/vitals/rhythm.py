@@ -89,7 +89,7 @@ def _spectra() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     return np.ascontiguousarray(1 / spectra.swapaxes(1, 2)), np.log(spectra)
 
 
-def change_power(traces: Floats, fineness: int = 1) -> Floats:
+def change_power(traces: Floats, fineness: int) -> Floats:
     """The spectrum of the changes, in which drift does not leak. Bin i is i / fineness a minute."""
     spectrum = np.fft.rfft(tapered_changes(traces, TAPERED_SHARE), fineness * _PADDED_COUNT, axis=0)
     power: Floats = np.square(np.abs(spectrum)) + 1e-20

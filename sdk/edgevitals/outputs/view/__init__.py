@@ -11,7 +11,7 @@ from edgevitals import extras
 from edgevitals.errors import UsageError
 from edgevitals.outputs.view.board import Board
 
-DEFAULT_PORT = 8765
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8765
 TOKEN_VARIABLE = "EDGEVITALS_VIEW_TOKEN"
 
 
@@ -33,7 +33,7 @@ class LiveView:
     """
 
     def __init__(
-        self, *, host: str = "127.0.0.1", port: int | None = None, token: str | None = None
+        self, *, host: str = DEFAULT_HOST, port: int | None = None, token: str | None = None
     ) -> None:
         extras.require("view", "The live view", "starlette", "uvicorn")
         from edgevitals.outputs.view.server import Server, is_loopback, listen, page_address
@@ -64,6 +64,7 @@ class LiveView:
 
         They replace those of the last call. Each is shown as plain text, and None as unknown.
         With a ``face_id``, the page gives that face's rates unless its viewer picks another.
+        No face has the id 0, so that gives nobody's.
         """
         texts = {
             str(label): None if _is_unknown(value) else str(value)

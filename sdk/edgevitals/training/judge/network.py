@@ -20,7 +20,6 @@ from edgevitals.vitals.judge.inputs import (
 )
 
 _TIME_WIDTH, _WIDTH = 16, 32
-_CLEANED = 2
 _FEATURES = 50
 _COUNT = len(CANDIDATES_BPM)
 _RATES_BPM = np.concatenate([CANDIDATES_BPM, 2 * CANDIDATES_BPM, CANDIDATES_BPM / 2])
