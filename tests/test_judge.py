@@ -107,7 +107,7 @@ def examples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("judge")
     for number in (0, 5, 12):  # a photograph, a pulse, and one to hold out
         make_take(number, None, None, folder / f"{number}.npz")
-    paths = [folder / f"{number}.npy" for number in range(3)]
+    paths = [folder / f"{number}.npy" for number in range(8)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(shards, "WINDOWS", 240)
         patch.setattr(shards, "USUAL", 2)
@@ -132,7 +132,7 @@ def test_the_shipped_judge_agrees_with_the_labels_of_fresh_examples(examples):
 def test_training_learns_resumes_exactly_and_exports(examples, tmp_path, monkeypatch):
     monkeypatch.setattr(learn, "BATCH_WINDOWS", 40)
     monkeypatch.setattr(learn, "CHECKPOINT_STEPS", 8)
-    plan = [shards.Stage(examples[2:], 6, 5e-3), shards.Stage(examples[2:], 6, 5e-3)], examples[:1]
+    plan = [shards.Stage(examples[2:3], 6, 5e-3)] * 2, examples[:1]
     whole = learn.fit(*plan, tmp_path / "whole", lambda _: None)
 
     def stop(_):

@@ -24,6 +24,8 @@ WARM_UP_S = 19.5
 # The seconds of the window that must have had a heart rate: for the face to count as alive, and
 # for its pulse to be read for breathing.
 ALIVE_S, CARRYING_S = 3, 10
+# A second more changes little in so long a window.
+RENEWAL_S = 2
 
 
 class Breath:
@@ -33,6 +35,7 @@ class Breath:
         self._stream = stream
         self._pulse = Stitcher()
         self._heart_rates_bpm: deque[float | None] = deque(maxlen=BREATHING_WINDOW_S)
+        self._latest: Breathing | None = None
 
     def add_pulse(self, first_tick: int, pulse: Floats) -> None:
         self._pulse.add(first_tick, pulse)
@@ -45,7 +48,12 @@ class Breath:
         """Call it each second. ``age_s`` is how long the face has been followed."""
         self._heart_rates_bpm.append(heart_rate_bpm)
         if age_s < WARM_UP_S:
-            return None
+            self._latest = None
+        elif self._latest is None or round(time_s) % RENEWAL_S == 0:
+            self._latest = self._estimate(time_s, age_s)
+        return self._latest
+
+    def _estimate(self, time_s: float, age_s: float) -> Breathing | None:
         count = math.floor(min(age_s, BREATHING_WINDOW_S) * BREATHING_SAMPLE_RATE_HZ)
         first_tick = round(time_s * BREATHING_SAMPLE_RATE_HZ) - count
         times_s = (first_tick + np.arange(count)) / BREATHING_SAMPLE_RATE_HZ

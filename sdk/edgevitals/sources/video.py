@@ -1,6 +1,7 @@
 """Video files, and the decoding that they share with streams."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from threading import Event
@@ -21,6 +22,10 @@ Packets = Iterator["av.Packet[VideoStream] | None"]  # None ends them
 # Formats that hold pictures and no times. FFmpeg makes times up for them.
 _UNTIMED_FORMATS = ("h264", "hevc", "mjpeg", "mpjpeg", "jpeg_pipe", "png_pipe", "m4v", "obu")
 _ONE_PICTURE = "holds one still picture. A pulse needs video: give a clip or a folder of frames."
+# A file is decoded this far ahead in one go. Taking turns at each frame, the decoder and the
+# measuring push each other out of the processor's caches.
+RUN_PIXELS = 10**7
+_MOST_IN_RUN = 32
 
 
 class VideoFile(Source):
@@ -47,6 +52,7 @@ class VideoFile(Source):
             if container.duration:
                 self.expected_duration_s = container.duration / av.time_base
             decoder = self.decoder_type(container, self.name, self._fps, stop)
+            decoder.decodes_in_runs = self._path.is_file()  # from a pipe, that would add delay
             yield from decoder.frames()
             if not stop.is_set() and (decoder.read_error or decoder.is_cut_short):
                 decoder.warn_of_damage()
@@ -72,6 +78,7 @@ class Decoder:
         self._picture_count = 0
         self._has_warned = False
         self._last_s: float | None = None
+        self.decodes_in_runs = False
         self.read_error: av.FFmpegError | OSError | None = None
 
     @property
@@ -134,6 +141,7 @@ class Decoder:
         if codec is None:
             raise SourceError(f"{self._name} uses a codec that FFmpeg lacks. Convert it to H.264.")
         is_damaged = False
+        run: deque[av.VideoFrame] = deque()
         for packet in packets:
             try:
                 pictures = codec.decode(packet)
@@ -146,10 +154,18 @@ class Decoder:
                 if packet is None:  # frames from the final flush lack it
                     picture.time_base = self._stream.time_base
                 self._count(picture)
-                yield picture
+                run.append(picture)
             is_damaged |= packet is not None and packet.is_corrupt
             if is_damaged and self._picture_count:
                 self.warn_of_damage()
+            if packet is None or self._is_complete(run):
+                while run:
+                    yield run.popleft()
+
+    def _is_complete(self, run: deque[av.VideoFrame]) -> bool:
+        if not (run and self.decodes_in_runs):
+            return True
+        return len(run) >= min(RUN_PIXELS / (run[-1].width * run[-1].height), _MOST_IN_RUN)
 
     def _packets(self) -> Packets:
         try:
