@@ -1,12 +1,15 @@
 """Streams, against real servers on loopback that are stopped and started again."""
 
+import gc
 import http.server
+import io
 import itertools
 import socket
 import subprocess
 import threading
 import time
 import traceback
+import weakref
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 
@@ -28,11 +31,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def publish(output, rate_bpm, is_over):
+def publish(output, rate_bpm, is_over, count=9000):
     video = output.add_stream("libx264", 30, options={"crf": "10", "g": "15", "threads": "1"})
     video.options |= {"preset": "ultrafast", "tune": "zerolatency"}
     video.width, video.height = 192, 176
-    for index, (pixels, _) in enumerate(frames(rate_bpm, duration_s=300)):
+    for index, (pixels, _) in enumerate(frames(rate_bpm, duration_s=count / 30)):
         if is_over.wait(1 / 30 / SPEED):
             return
         frame = av.VideoFrame.from_ndarray(pixels, "bgr24")
@@ -129,6 +132,33 @@ def test_a_restarted_stream_is_measured_again(camera, tmp_path, caplog, monkeypa
     assert "Trying again" in caplog.text
     assert "sending frames now" in caplog.text
     assert "hunter2" not in caplog.text
+
+
+def test_a_lost_connection_frees_its_decoder_without_the_garbage_collector(monkeypatch):
+    monkeypatch.setattr(live, "RETRY_LIMITS_S", (0.01, 0.01))
+    decoders, held = weakref.WeakSet(), []
+
+    class Counted(stream.Decoder):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            held.append(len(decoders))
+            decoders.add(self)
+
+    def send(handler, _):
+        handler.send_response(200)
+        handler.end_headers()
+        handler.wfile.write(video.getvalue()[:-40])
+
+    with av.open(video := io.BytesIO(), "w", "matroska", container_options={"live": "1"}) as output:
+        publish(output, 70, threading.Event(), count=20)
+    monkeypatch.setattr(stream, "Decoder", Counted)
+    gc.disable()
+    try:
+        with http_server(0, send) as address, Monitor(address) as monitor:
+            until(monitor, lambda _: len(held) > 3)
+    finally:
+        gc.enable()
+    assert not any(held)
 
 
 def test_motion_jpeg_that_stalls_is_reopened(monkeypatch):

@@ -15,8 +15,8 @@ from edgevitals.sources.video import Decoder
 
 # Opening waits for a key frame, which a camera may send only every few seconds.
 OPEN_TIMEOUT_S, READ_TIMEOUT_S = 15.0, 5.0
-# Over UDP a lost packet smears the picture until the next key frame, which is larger than a pulse.
 _PLAYLISTS = ("hls", "dash")
+# Over UDP a lost packet smears the picture until the next key frame, which is larger than a pulse.
 _OPTIONS = {"rtsp_flags": "prefer_tcp"}
 
 

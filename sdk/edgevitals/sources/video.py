@@ -174,7 +174,8 @@ class Decoder:
                 if packet.size:
                     yield packet
         except (av.FFmpegError, OSError) as error:
-            self.read_error = error
+            # Its traceback would hold us, and so the codec's threads, until a garbage collection.
+            self.read_error = error.with_traceback(None)
         yield None
 
 
